@@ -1,0 +1,42 @@
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/.installed
+
+.PHONY: install demo test test-slow lint typecheck bench bench-accuracy clean
+
+install: $(READY)
+
+$(READY): pyproject.toml constraints.txt
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode \
+		--constraint constraints.txt --editable '.[dev]'
+	touch $@
+
+demo: $(READY)
+	$(BIN)/foresift run configs/co2.yaml
+
+test: $(READY)
+	$(BIN)/pytest -n 2 --dist loadfile -m 'not slow'
+
+test-slow: $(READY)
+	$(BIN)/pytest -m slow
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(MAKE) typecheck
+
+# mypy and import-linter cannot follow the package-dir mapping, so they read a merged copy.
+typecheck: $(READY)
+	@tree=$$(mktemp -d) && trap 'rm -rf "$$tree"' EXIT && root=$$PWD && \
+	cp -Rp src/foresift "$$tree" && cp -Rp flows tasks "$$tree/foresift" && \
+	cp pyproject.toml "$$tree" && cd "$$tree" && \
+	"$$root/$(BIN)/mypy" --cache-dir "$$root/.mypy_cache" -p foresift && \
+	"$$root/$(BIN)/lint-imports" --no-cache
+
+bench: $(READY)
+	$(BIN)/python benchmarks/run.py
+
+clean:
+	rm -rf .venv build .mypy_cache .pytest_cache .ruff_cache *.egg-info src/*.egg-info

@@ -1,0 +1,1 @@
+"""Example configs and their data; installed as foresift.examples."""

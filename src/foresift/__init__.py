@@ -1,0 +1,51 @@
+"""Choose a forecasting model for each horizon, with evidence that can be replayed."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from foresift.errors import DataError, ForesiftError, SettingsError
+
+if TYPE_CHECKING:
+    from foresift.api import select
+    from foresift.data.reading import read
+    from foresift.plugins import register_criterion, register_family, register_forecaster
+    from foresift.record.loading import load
+    from foresift.result import Result
+    from foresift.settings.schema import Settings
+
+__version__ = "0.1.0"
+__all__ = [
+    "DataError",
+    "ForesiftError",
+    "Result",
+    "Settings",
+    "SettingsError",
+    "load",
+    "read",
+    "register_criterion",
+    "register_family",
+    "register_forecaster",
+    "select",
+]
+
+# Imported on first use, so that `foresift --help` need not wait for NumPy and pandas.
+_HOMES = {
+    "Result": "foresift.result",
+    "Settings": "foresift.settings.schema",
+    "load": "foresift.record.loading",
+    "read": "foresift.data.reading",
+    "register_criterion": "foresift.plugins",
+    "register_family": "foresift.plugins",
+    "register_forecaster": "foresift.plugins",
+    "select": "foresift.api",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'foresift' has no attribute '{name}'")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

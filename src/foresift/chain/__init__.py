@@ -1,0 +1,1 @@
+"""The stages from a panel to its result tables."""

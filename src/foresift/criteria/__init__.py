@@ -1,0 +1,1 @@
+"""Criteria that score the candidates of a pool."""

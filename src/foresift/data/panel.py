@@ -1,0 +1,68 @@
+"""A panel: many series as flat arrays with offsets."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyarrow as pa
+
+from foresift.arrays import Flags, Floats, Ints, offsets_of, ranges
+from foresift.data.calendars import Calendar
+
+
+@dataclass(frozen=True)
+class Panel:
+    """Series `i` occupies rows `offsets[i]:offsets[i + 1]`: in time order, regular and finite."""
+
+    ids: list[str]
+    offsets: Ints
+    stamps: Ints
+    """By row: the date as the calendar counts it."""
+    values: Floats
+    observed: Flags
+    """By row: False where a gap was filled from earlier values."""
+    calendar: Calendar
+    seasons: tuple[int, ...]
+    """Seasonal periods above 1, the main one first."""
+    problems: list[str]
+    """By series: why it cannot be forecast (it then has no rows), or the empty string."""
+    warnings: list[tuple[str, ...]]
+    """By series: each repair or suspicion, as a sentence with its count."""
+    regressor_names: tuple[str, ...] = ()
+    regressors: Floats | None = None
+    """Shape (rows, regressors), untransformed. NaN where not known."""
+    future: Floats | None = None
+    """Shape (series, horizon, regressors). NaN for regressors known only up to the origin."""
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    @property
+    def lengths(self) -> Ints:
+        return np.diff(self.offsets)
+
+    def take(self, series: Ints) -> Panel:
+        """The panel of some series, in the order given."""
+        lengths = self.lengths[series]
+        rows = ranges(self.offsets[series], lengths)
+        return replace(
+            self,
+            ids=[self.ids[i] for i in series],
+            offsets=offsets_of(lengths),
+            stamps=self.stamps[rows],
+            values=self.values[rows],
+            observed=self.observed[rows],
+            problems=[self.problems[i] for i in series],
+            warnings=[self.warnings[i] for i in series],
+            regressors=None if self.regressors is None else self.regressors[rows],
+            future=None if self.future is None else self.future[series],
+        )
+
+    def dates(self, stamps: Ints) -> pa.Array:
+        """Stamps as the `ds` column of a table: timestamps, or integers for a counter."""
+        return self.calendar.to_arrow(stamps)
+
+    def future_stamps(self, horizon: int) -> Ints:
+        """Shape (series, horizon): the stamps that continue each series. Any value if empty."""
+        return self.calendar.continue_series(self.stamps, self.offsets, horizon)

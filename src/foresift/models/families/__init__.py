@@ -1,0 +1,1 @@
+"""The settings of each model family. These modules import nothing numerical until built."""

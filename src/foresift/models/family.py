@@ -1,0 +1,69 @@
+"""What a model family declares, and how families are found by name."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, ClassVar, Literal
+
+from foresift.registry import Registry
+from foresift.settings.base import Strict
+
+if TYPE_CHECKING:
+    from foresift.models.estimator import Estimator
+
+Method = Literal["plugin", "direct"]
+
+
+class Family(Strict):
+    """One entry under `candidates`: the settings that describe a set of candidates."""
+
+    family: str
+
+    likelihood: ClassVar[str | None] = None
+    """Families with the same name here report deviances that a criterion may compare."""
+    abilities: ClassVar[frozenset[str]] = frozenset()
+    """Optional `Estimator` methods on offer: `variability` (MRIC), `focused_risk` (FIC)."""
+    estimator_key: ClassVar[str | None] = None
+    """Entries of a pool with the same key are built together, so that they can share work."""
+
+    def count(self) -> int:
+        """How many candidates this entry describes, without listing them."""
+        return 1
+
+    def methods(self) -> frozenset[Method]:
+        return frozenset({"plugin"})
+
+    def regressor_names(self) -> tuple[str, ...]:
+        """The regressors that this entry uses; `all` stands for every one."""
+        return ()
+
+    @classmethod
+    def build(cls, entries: Sequence[Family], regressors: tuple[str, ...]) -> Estimator:
+        """The estimator of `entries`, given the names of the data's regressors."""
+        raise NotImplementedError
+
+
+_HOME = "foresift.models.families"
+FAMILIES: Registry[Family] = Registry(
+    "family",
+    {
+        "ar": f"{_HOME}.linear:Autoregression",
+        "subset_ar": f"{_HOME}.linear:SubsetAutoregression",
+        "arx": f"{_HOME}.linear:Arx",
+        "tar": f"{_HOME}.tar:ThresholdAutoregression",
+        "oga": f"{_HOME}.oga:GreedyRegression",
+        "regression_ar": f"{_HOME}.regression_ar:RegressionWithArErrors",
+        "arma": f"{_HOME}.quasi_likelihood:Arma",
+        "garch": f"{_HOME}.quasi_likelihood:Garch",
+        "aparch": f"{_HOME}.quasi_likelihood:Aparch",
+        "arma_garch": f"{_HOME}.quasi_likelihood:ArmaGarch",
+        "naive": f"{_HOME}.baselines:Naive",
+        "seasonal_naive": f"{_HOME}.baselines:SeasonalNaive",
+        "drift": f"{_HOME}.baselines:Drift",
+        "mean": f"{_HOME}.baselines:Mean",
+        "intermittent": f"{_HOME}.intermittent:Intermittent",
+        "theta": f"{_HOME}.theta:Theta",
+        "ets": f"{_HOME}.ets:ExponentialSmoothing",
+        "sarima": f"{_HOME}.sarima:SeasonalArima",
+    },
+)

@@ -1,0 +1,1 @@
+"""Estimators fitted by Gaussian quasi-maximum likelihood."""

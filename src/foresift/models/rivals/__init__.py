@@ -1,0 +1,1 @@
+"""The standard forecasters that a model choice must face."""

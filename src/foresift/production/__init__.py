@@ -1,0 +1,1 @@
+"""Champions, promotion, monitoring and forecast sinks."""

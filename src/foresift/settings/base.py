@@ -1,0 +1,59 @@
+"""Building blocks of the settings schema."""
+
+import re
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
+
+from foresift.errors import suggest
+
+MAX_LAG = 2_000
+MAX_HORIZON = 10_000
+MAX_CANDIDATES = 70_000
+
+
+class Strict(BaseModel):
+    """Immutable settings that reject an unknown key and suggest the nearest."""
+
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        defer_build=True,
+        use_attribute_docstrings=True,
+        allow_inf_nan=False,
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _reject_unknown_keys(cls, given: Any) -> Any:
+        if isinstance(given, dict):
+            for key in given:
+                if key not in cls.model_fields:
+                    raise ValueError(f"unknown key '{key}'. {suggest(str(key), cls.model_fields)}")
+        return given
+
+
+def as_list(given: Any) -> Any:
+    """Let a single item stand for a list of one."""
+    return given if given is None or isinstance(given, list | tuple) else [given]
+
+
+def _expand_range(given: Any) -> tuple[int, ...]:
+    numbers: list[int] = []
+    for item in given if isinstance(given, list | tuple | range) else [given]:
+        span = re.fullmatch(r"\s*(\d+)\s*(?:\.\.\s*(\d+)\s*)?", str(item))
+        if span is None:
+            raise ValueError(f"{item!r} is not a range. Write a number from 0, a list, or 0..5.")
+        first, last = int(span[1]), int(span[2] or span[1])
+        if last < first:
+            raise ValueError(f"the range {item} is empty. Write {last}..{first}.")
+        if last > MAX_LAG:
+            raise ValueError(f"{last:,} is above the limit of {MAX_LAG:,} on lags and orders.")
+        numbers.extend(range(first, last + 1))
+    if not numbers:
+        raise ValueError("the range is empty. Write a number from 0, a list, or 0..5.")
+    return tuple(sorted(set(numbers)))
+
+
+Range = Annotated[tuple[int, ...], BeforeValidator(_expand_range)]
+"""An integer, a list or `a..b`, as sorted distinct integers."""

@@ -1,0 +1,1 @@
+"""Invertible detrending steps, fitted on training windows only."""
