@@ -1,12 +1,21 @@
 """Settings that say how to read the data."""
 
+import re
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
+from foresift.errors import SettingsError
 from foresift.settings.base import Strict, as_list
+from foresift.settings.frequencies import parse_frequency
 
 RegressorStep = Literal["log", "diff", "seasonal_diff", "growth"]
+Aggregation = Literal["sum", "mean", "median", "min", "max", "first", "last"]
+
+_SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "pipe": "|"}
+_PASSWORD = re.compile(
+    r"://[^/:]*:(?!\$\{\w+\}@|@|\d+/).+@|(?:password|passwd|pwd)(?:=|%3D)(?!\$\{)", re.IGNORECASE
+)
 
 
 class Regressor(Strict):
@@ -16,31 +25,139 @@ class Regressor(Strict):
     """`past`: known up to each origin. `future`: known in advance, like a price or a holiday."""
 
 
+def is_url(data: Any) -> bool:
+    """Whether `data` names a web address or a database rather than a path."""
+    return isinstance(data, str) and re.match(r"[A-Za-z][\w+.-]+://", data) is not None
+
+
+def refuse_password(data: Any) -> Any:
+    """Settings are logged and recorded, so they must hold no password."""
+    if is_url(data) and _PASSWORD.search(data):
+        # Not a ValueError, whose report would quote the URL.
+        raise SettingsError(
+            "The URL holds a password, which would reach logs and records. Take it out and put "
+            "it in the environment variable FORESIFT_DB_PASSWORD, or write ${NAME} in its place."
+        )
+    return data
+
+
 def _by_name(given: Any) -> Any:
     if isinstance(given, dict):
         return {str(name): options or {} for name, options in given.items()}
     return {str(name): {} for name in as_list(given) or ()}
 
 
+def _as_text(given: Any) -> Any:
+    """Let a number stand for a name, as in `target: 4` or `series: [101, 102]`."""
+    if isinstance(given, list | tuple):
+        return tuple(_as_text(item) for item in given)
+    return str(given) if isinstance(given, int | float) and not isinstance(given, bool) else given
+
+
+def _as_names(given: Any) -> Any:
+    names = _as_text(given)
+    return names[0] if isinstance(names, tuple) and len(names) == 1 else names
+
+
+def _as_texts(given: Any) -> Any:
+    return _as_text(as_list(given) or ())
+
+
+def _frequency(text: str) -> str:
+    parse_frequency(text)
+    return text
+
+
+def _timezone(name: str) -> str:
+    from zoneinfo import ZoneInfo
+
+    if not re.fullmatch(r"[+-](0\d|1[0-4]):[0-5]\d", name):
+        try:
+            ZoneInfo(name)
+        except (KeyError, ValueError, OSError):
+            raise ValueError(
+                f"{name!r} is not a time zone. Write a name such as Europe/Zurich or UTC."
+            ) from None
+    return name
+
+
+def _encoding(name: str) -> str:
+    try:
+        "".encode(name)
+    except LookupError:
+        raise ValueError(f"{name!r} is not an encoding. Try utf-8, utf-16 or cp1252.") from None
+    return name
+
+
+def _separator(given: str) -> str:
+    mark = _SEPARATORS.get(given.lower(), given)
+    if len(mark) != 1 or mark in '"\r\n':
+        raise ValueError(f"write one character, or one of: {', '.join(_SEPARATORS)}.")
+    return mark
+
+
+Source = Annotated[Any, AfterValidator(refuse_password)]
+Names = Annotated[str | tuple[str, ...] | None, BeforeValidator(_as_names)]
+Texts = Annotated[tuple[str, ...], BeforeValidator(_as_texts)]
+
+
 class ReadSettings(Strict):
-    data: Any = None
-    """The data file, relative to the config."""
-    time: str | None = None
-    """The column of dates. Inferred when unambiguous."""
-    target: str | None = None
-    """The column to forecast. Inferred when unambiguous."""
-    id: str | None = None
-    """The column that names the series of a panel. Inferred when unambiguous."""
+    data: Source = None
+    """The data: a file, folder or glob relative to the config, a web address or a database URL."""
+    time: Names = None
+    """The column of dates, or several such as `[year, month]`. Inferred when unambiguous."""
+    target: Names = None
+    """The column to forecast, by name or by number from 1; a list makes each a series. Inferred
+    when unambiguous."""
+    id: Names = None
+    """The column that names the series of a panel, or several. Inferred when unambiguous."""
+    series: Texts = ()
+    """The series to keep. All by default."""
     regressors: Annotated[dict[str, Regressor], BeforeValidator(_by_name)] = {}
     """Columns that models may use: a list, `all`, or a mapping to options. The key `all` gives
     the options of every numeric column that is not named."""
-    future: Any = None
+    future: Source = None
     """A second table with the coming values of the regressors that are known in advance."""
-    freq: str | None = None
-    """The frequency. Inferred from the dates."""
-    season: Annotated[
-        tuple[Annotated[int, Field(ge=1)], ...] | None, BeforeValidator(as_list)
-    ] = None
+    freq: Annotated[str, BeforeValidator(_as_text), AfterValidator(_frequency)] | None = None
+    """The frequency, such as monthly, trading or 15min. Inferred from the dates."""
+    season: Annotated[tuple[Annotated[int, Field(ge=1)], ...] | None, BeforeValidator(as_list)] = (
+        None
+    )
     """Periods in a season, or a list of two. Inferred from the frequency; 1 means none."""
-    timezone: str | None = None
+    timezone: Annotated[str, AfterValidator(_timezone)] | None = None
     """The time zone of dates that name none."""
+    aggregate: Aggregation | None = None
+    """How to combine the values of one date, or of one period of a coarser `freq`."""
+    gaps: Literal["fill", "zero", "error"] = "fill"
+    """`fill`: from earlier values. `zero`: a missing value is an observed 0. `error`: refuse."""
+    max_gap_share: Annotated[float, Field(ge=0, le=1)] = 0.15
+    """The largest share of a series that may be filled. Two points always may."""
+    missing: Texts = ()
+    """Marks for a missing value besides the usual ones, such as -999."""
+    layout: Literal["long", "wide", "across"] | None = None
+    """`long`: a row for each value. `wide`: a column for each series. `across`: a column for each
+    period. Inferred."""
+    format: Literal["text", "excel", "parquet", "arrow", "json", "tsf"] | None = None
+    """The kind of file. Inferred from its first bytes."""
+    encoding: Annotated[str, AfterValidator(_encoding)] | None = None
+    """The encoding of a text file. Inferred."""
+    separator: Annotated[str, AfterValidator(_separator)] | None = None
+    """The character between cells, or `tab` or `space`. Inferred."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark. Inferred."""
+    header: Annotated[int, Field(ge=0)] | None = None
+    """The line that names the columns, from 1; 0 if there is none. Inferred."""
+    sheet: Annotated[str | None, BeforeValidator(_as_text)] = None
+    """The sheet of a workbook, by name or by number from 1. Inferred when only one holds data."""
+    dayfirst: bool | None = None
+    """Whether 01/02/2020 is the first of February. Inferred from the whole column."""
+    date_format: str | None = None
+    """A strptime pattern such as `%d.%m.%y`, or `serial`, `unix` or `counter`. Inferred."""
+    query: str | None = None
+    """The SQL query to run when `data` is a database URL."""
+    password_env: str = "FORESIFT_DB_PASSWORD"
+    """The environment variable that holds the database password."""
+    max_bytes: Annotated[int, Field(ge=1)] = 8 * 2**30
+    """The limit on the size of the data after decompression."""
+    max_columns: Annotated[int, Field(ge=1)] = 100_000
+    """The limit on the number of columns."""

@@ -1,0 +1,71 @@
+"""What the reader found, guessed and repaired."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Guess:
+    setting: str
+    """The setting that overrides the guess."""
+    value: Any
+    reason: str
+
+
+@dataclass(frozen=True)
+class ReadReport:
+    source: str
+    """Where the data came from, without any password or token."""
+    source_sha256: str
+    """Of the file's bytes; of the content for a frame, a folder or a query."""
+    time: str | None
+    target: str | None
+    id: str | None
+    frequency: str = ""
+    columns: tuple[str, ...] = ()
+    guesses: tuple[Guess, ...] = ()
+    repairs: dict[str, int] = field(default_factory=dict)
+    """How often each kind of repair was made."""
+    warnings: tuple[str, ...] = ()
+    """About the whole table. The panel holds those about one series."""
+
+    def to_dict(self) -> dict[str, Any]:
+        fields = asdict(self)
+        return {
+            key: list(item) if isinstance(item, tuple) else item for key, item in fields.items()
+        }
+
+
+@dataclass
+class Notes:
+    """Collects the report while the data is read."""
+
+    guesses: list[Guess] = field(default_factory=list)
+    repairs: dict[str, int] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+    def guess(self, setting: str, value: Any, reason: str) -> None:
+        if not any((made.setting, made.value) == (setting, value) for made in self.guesses):
+            self.guesses.append(Guess(setting, value, reason))
+
+    def guessed(self, setting: str) -> Any:
+        return next((made.value for made in self.guesses if made.setting == setting), None)
+
+    def count(self, repair: str, times: Any = 1) -> None:
+        if times:
+            self.repairs[repair] = self.repairs.get(repair, 0) + int(times)
+
+    def warn(self, sentence: str) -> None:
+        if sentence not in self.warnings:
+            self.warnings.append(sentence)
+
+
+def counted(number: Any, noun: str) -> str:
+    return f"{int(number):,} {noun}{'' if number == 1 else 's'}"
+
+
+def listed(items: Any, most: int = 8) -> str:
+    """The first few items, quoted and cut to a readable length."""
+    texts = [str(item) for item in items]
+    shown = ", ".join(repr(text if len(text) <= 60 else text[:59] + "…") for text in texts[:most])
+    return shown + (f" and {len(texts) - most:,} more" if len(texts) > most else "")
