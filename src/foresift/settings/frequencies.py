@@ -1,7 +1,7 @@
 """The ways to write a frequency."""
 
 import re
-from typing import NamedTuple
+from typing import Any, Literal, NamedTuple
 
 _DAY = 86_400_000_000
 _SPELLINGS = {
@@ -19,13 +19,15 @@ _SPELLINGS = {
     ("trading", _DAY): "b business businessday trading tradingday weekday",
     ("counter", 1): "counter",
 }
-_WORDS = {word: meaning for meaning, words in _SPELLINGS.items() for word in words.split()}
+_WORDS: dict[str, Any] = {
+    word: meaning for meaning, words in _SPELLINGS.items() for word in words.split()
+}
 WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 _MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
 
 
 class Frequency(NamedTuple):
-    kind: str
+    kind: Literal["counter", "fixed", "months", "trading"]
     step: int
     """In months, microseconds or units of a counter."""
     at_end: bool = False

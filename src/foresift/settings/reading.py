@@ -3,7 +3,7 @@
 import re
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationError
 
 from foresift.errors import SettingsError
 from foresift.settings.base import Strict, as_list
@@ -161,3 +161,12 @@ class ReadSettings(Strict):
     """The limit on the size of the data after decompression."""
     max_columns: Annotated[int, Field(ge=1)] = 100_000
     """The limit on the number of columns."""
+
+
+def reading_settings(given: dict[str, Any]) -> ReadSettings:
+    try:
+        return ReadSettings(**given)
+    except ValidationError as error:
+        fault = error.errors()[-1]
+        place = f"`{fault['loc'][0]}`: " if fault["loc"] else ""
+        raise SettingsError(place + fault["msg"].removeprefix("Value error, ")) from None

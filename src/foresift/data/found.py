@@ -1,0 +1,94 @@
+"""The values found in a table, whatever its layout, and their way into sorted rows."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from foresift.arrays import Flags, Floats
+from foresift.data import roles
+from foresift.data.dated_rows import one_grain
+from foresift.data.dates import Dates
+from foresift.data.report import Notes, listed
+from foresift.data.rows import Rows, sort_rows
+from foresift.data.table import Column, Table, compact, nearest
+from foresift.data.zones import place_in_zone
+from foresift.errors import DataError
+from foresift.settings.reading import ReadSettings
+
+
+@dataclass
+class Found:
+    """One entry for each value, in the order of the table, and the columns they came from."""
+
+    ids: pa.Array
+    codes: np.ndarray
+    dates: Dates
+    values: Floats
+    time: list[str]
+    target: list[str]
+    id: list[str]
+    regressor_names: tuple[str, ...] = ()
+    regressors: Floats | None = None
+
+    def keep(self, wanted: Flags | None) -> None:
+        if wanted is None or wanted.all():
+            return
+        used, self.codes = compact(self.codes[wanted], len(self.ids))
+        self.ids, self.dates = self.ids.take(used), self.dates.take(wanted)
+        self.values = self.values[wanted]
+        self.regressors = None if self.regressors is None else self.regressors[wanted]
+
+
+def sorted_rows(found: Found, settings: ReadSettings, notes: Notes) -> Rows:
+    wanted, grain = one_grain(found.dates, settings, notes)
+    found.keep(wanted)
+    stamps, counter = found.dates.stamps, found.dates.counter
+    rows = Rows([], np.array([0, len(stamps)]), stamps, found.values, found.regressors, counter)
+    header = " ".join(found.time)
+    rows, exists = place_in_zone(rows, found.codes, found.dates, header, settings, notes)
+    if exists is not None:
+        rows = rows.keep(exists)
+        found.keep(exists)
+    return sort_rows(replace(rows, grain=grain), found.ids, found.codes, notes)
+
+
+def names_of(columns: list[Column]) -> list[str]:
+    return [column.name for column in columns]
+
+
+def series_ids(table: Table, labels: list[Column], only: str) -> tuple[pa.Array, np.ndarray]:
+    """The distinct ids, and each row's place among them."""
+    if not labels:
+        return pa.array([only]), np.zeros(len(table), dtype=np.int32)
+    column = roles.joined_ids(labels)
+    assert column.codes is not None
+    used, codes = compact(column.codes, len(column.cells))
+    ids = column.cells.take(used)
+    if (blank := ids.index("").as_py()) >= 0:
+        place = table.place(int(np.argmax(codes == blank)))
+        raise DataError(
+            f"The id in column '{column.name}' is empty on {place}. "
+            "Fill it in, or set `id` to another column or to `none`."
+        )
+    return ids, codes
+
+
+def wanted_ids(
+    ids: pa.Array, wanted: tuple[str, ...], others: list[pa.Array] | None = None
+) -> Flags:
+    """By id: `series` names it, or else one of its other labels."""
+    chosen = np.asarray(pc.is_in(ids, pa.array(wanted)))
+    for name in sorted(set(wanted) - set(ids.filter(chosen).to_pylist())):
+        labels = (pc.utf8_lower(texts) for texts in (ids, *(others or ())))
+        matches = (np.asarray(pc.equal(texts, name.strip().lower())) for texts in labels)
+        match = next((flags for flags in matches if flags.any()), None)
+        if match is None:
+            known = ids[:5000].to_pylist()
+            raise DataError(
+                f"There is no series '{name}'. Set `series` to some of {listed(known)}."
+                f"{nearest(name, known)}"
+            )
+        chosen = chosen | match
+    return chosen

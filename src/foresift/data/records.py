@@ -1,0 +1,131 @@
+"""Formats that hold a record on each line: JSON Lines and the Monash archive's .tsf."""
+
+import json
+from typing import IO, Any
+
+import numpy as np
+import pyarrow as pa
+
+from foresift.arrays import ranges
+from foresift.data import dates
+from foresift.data.calendars import DAY, WORKING_WEEK, Calendar, days_of_month
+from foresift.data.decoding import lines_of
+from foresift.data.report import Notes
+from foresift.data.table import Column, Table, cell_text
+from foresift.errors import DataError
+from foresift.settings.frequencies import parse_frequency
+from foresift.settings.reading import ReadSettings
+
+
+def read_json(file: IO[bytes], settings: ReadSettings, notes: Notes) -> Table:
+    """JSON Lines, an array of records, or an object of columns."""
+    records, lines = [], []
+    try:
+        for number, line in enumerate(lines_of(file), start=1):
+            if line.strip():
+                records.append(json.loads(line))
+                lines.append(number)
+    except (ValueError, RecursionError):
+        try:
+            file.seek(0)
+            records = [json.loads(file.read())]
+        except (ValueError, RecursionError) as error:
+            line_number = number if records else getattr(error, "lineno", 1)
+            raise DataError(f"Line {line_number} is not valid JSON. Correct it.") from None
+    if len(records) == 1:
+        records, lines = _unpacked(records[0]), []
+    if not records or not all(isinstance(record, dict) for record in records):
+        raise DataError('The JSON must hold records such as {"date": "2020-01-01", "value": 1}.')
+    if isinstance(records[0].get("target"), list) and "start" in records[0]:
+        return _from_started_records(records, settings, notes)
+    names = dict.fromkeys(name for record in records for name in record)
+    columns = [
+        Column.of_texts(name.strip(), [cell_text(record.get(name)) for record in records])
+        for name in names
+    ]
+    return Table(columns, np.array(lines) if lines else None)
+
+
+def _unpacked(document: Any) -> list[Any]:
+    if isinstance(document, list):
+        return [item if isinstance(item, dict | list) else {"y": item} for item in document]
+    if not isinstance(document, dict) or "start" in document:
+        return [document]
+    lists = {name: item for name, item in document.items() if isinstance(item, list) and item}
+    nested = [item for item in lists.values() if isinstance(item[0], dict)]
+    if len(nested) == 1:
+        return nested[0]
+    if lists and len(lists) == len(document) and len({len(item) for item in lists.values()}) == 1:
+        return [dict(zip(lists, cells, strict=True)) for cells in zip(*lists.values(), strict=True)]
+    return [document]
+
+
+def _from_started_records(records: list[Any], settings: ReadSettings, notes: Notes) -> Table:
+    """Records with a start and a list of values, as GluonTS and SageMaker keep them."""
+    if settings.freq is None:
+        raise DataError("The records give a start and values, but no spacing. Set `freq`.")
+    ids = [cell_text(record.get("item_id", number)) for number, record in enumerate(records, 1)]
+    starts = [cell_text(record.get("start")) for record in records]
+    try:
+        values = [np.array(record["target"], dtype=float).reshape(-1) for record in records]
+    except (KeyError, TypeError, ValueError):
+        raise DataError("Every record must hold a list of numbers under 'target'.") from None
+    return _long_table(ids, starts, values, settings.freq, settings, notes)
+
+
+def read_tsf(file: IO[bytes], settings: ReadSettings, notes: Notes) -> Table:
+    attributes: list[list[str]] = []
+    frequency, ids, starts, values = None, [], [], []
+    for number, line in enumerate(map(str.strip, lines_of(file)), start=1):
+        if line.startswith("@"):
+            keyword, *rest = line.lower().split()
+            attributes += [rest] if keyword == "@attribute" else []
+            frequency = " ".join(rest) if keyword == "@frequency" else frequency
+        elif line and not line.startswith("#"):
+            *labels, series = line.split(":")
+            try:
+                kinds = [kind for _, kind in attributes]
+                dated = dict(zip(kinds, labels, strict=True)).get("date")
+                values.append(np.array(series.replace("?", "nan").split(","), dtype=float))
+            except ValueError:
+                raise DataError(
+                    f"Line {number} does not hold {len(attributes)} attributes and then numbers, "
+                    "as the @attribute lines of a .tsf file promise. Correct it."
+                ) from None
+            ids.append(labels[0] if labels and kinds[0] != "date" else f"T{len(values)}")
+            starts += [dated] if dated else []
+    if not values:
+        raise DataError("The file holds no series after @data.")
+    try:
+        parse_frequency(frequency or "daily")
+    except ValueError as error:
+        raise DataError(f"The file's @frequency is not known: {error}") from None
+    if frequency and not starts and settings.freq is None:
+        notes.guess("freq", frequency, "the file says so, though it gives no dates")
+    return _long_table(ids, starts, values, frequency or settings.freq, settings, notes)
+
+
+def _long_table(
+    ids: list[str],
+    starts: list[str],
+    values: list[np.ndarray],
+    frequency: str | None,
+    settings: ReadSettings,
+    notes: Notes,
+) -> Table:
+    lengths = np.array([len(series) for series in values])
+    steps = ranges(np.zeros_like(lengths), lengths)
+    labels = Column.of_texts("unique_id", ids)
+    assert labels.codes is not None
+    labels.codes = np.repeat(labels.codes, lengths)
+    times = pa.array(steps + 1)
+    if starts and frequency:
+        kind, step, *_ = parse_frequency(frequency)
+        first = dates.read_texts(pa.array(starts), settings, notes).stamps
+        if len(first) != len(ids) or (first == dates.NO_DATE).any():
+            raise DataError("A series has no readable start date. Write it as 2020-01-31.")
+        at_end = (days_of_month(first + DAY) == 1).all()
+        calendar = Calendar(kind, step, anchor="end" if at_end else "day", days=WORKING_WEEK)
+        times = calendar.to_arrow(calendar.advance(np.repeat(first, lengths), steps))
+    numbers = Column.of_arrow("y", pa.array(np.concatenate(values)))
+    return Table([labels, Column.of_arrow("ds", times), numbers])
