@@ -16,6 +16,10 @@ class DataError(ForesiftError):
     """The data cannot be read or used as it stands."""
 
 
+class ForesiftWarning(UserWarning):
+    """The data was repaired. The result's `events` say how."""
+
+
 def suggest(word: str, choices: Iterable[str]) -> str:
     """A sentence naming the choice nearest to `word`, or all of them when none is near."""
     options = sorted(choices)

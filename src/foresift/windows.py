@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from foresift.arrays import Flags, Floats, Index, Ints
+from foresift.compiled import kernel
 
 
 @dataclass(frozen=True)
@@ -92,15 +93,63 @@ class Windows:
     def within(self, parents: Ints, firsts: Ints, lengths: Ints) -> Windows:
         """Stretches of `lengths` points that begin `firsts` points into the `parents` windows.
 
-        They keep their parent's mean.
+        If the parents are centred, each stretch is centred on its own mean.
         """
         outer = self.take(parents)
         starts = outer.starts + firsts
         stops = starts + lengths
-        return replace(outer, starts=starts, stops=stops, rows=outer.rows - (outer.stops - stops))
+        inner = replace(outer, starts=starts, stops=stops, rows=outer.rows - (outer.stops - stops))
+        return inner.center() if self.centered else inner
+
+    def center(self) -> Windows:
+        means = window_means(self.values, self.starts, self.stops)
+        return replace(self, means=means, centered=True)
+
+    def latest(self, count: int) -> Floats:
+        """Shape (windows, count): the last values, newest first, centred; zero before the start."""
+        places = self.stops[:, None] - 1 - np.arange(count)
+        inside = places >= self.starts[:, None]
+        if not inside.any():
+            return np.zeros(places.shape)
+        return np.where(inside, self.values[np.where(inside, places, 0)] - self.means[:, None], 0.0)
 
     def chunks(self, size: int) -> Iterator[tuple[slice, Windows]]:
         """Consecutive groups of at most `size` windows, with their positions."""
         for first in range(0, len(self), max(size, 1)):
             place = slice(first, first + max(size, 1))
             yield place, self.take(place)
+
+
+@kernel
+def window_means(values: Floats, starts: Ints, stops: Ints) -> Floats:
+    """The mean of the values in each window that are not NaN, or zero if there are none."""
+    means = np.zeros(len(starts))
+    start, reached, count, total = -1, -1, 0, 0.0
+    for window in range(len(starts)):
+        # A window that extends the one before it carries on with its sum.
+        if starts[window] != start or stops[window] < reached:
+            start, reached, count, total = starts[window], starts[window], 0, 0.0
+        while reached < stops[window]:
+            if not np.isnan(values[reached]):
+                total += values[reached]
+                count += 1
+            reached += 1
+        if count:
+            means[window] = total / count
+    return means
+
+
+@kernel
+def window_bounds(values: Floats, starts: Ints, stops: Ints) -> tuple[Floats, Floats]:
+    """The lowest and highest value in each window; zeros for an empty one."""
+    lows, highs = np.zeros(len(starts)), np.zeros(len(starts))
+    start, reached, low, high = -1, -1, np.inf, -np.inf
+    for window in range(len(starts)):
+        if starts[window] != start or stops[window] < reached:
+            start, reached, low, high = starts[window], starts[window], np.inf, -np.inf
+        while reached < stops[window]:
+            low, high = min(low, values[reached]), max(high, values[reached])
+            reached += 1
+        if reached > start:
+            lows[window], highs[window] = low, high
+    return lows, highs

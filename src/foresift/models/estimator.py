@@ -14,6 +14,9 @@ from foresift.models.family import Method
 from foresift.models.status import Status
 from foresift.windows import Windows
 
+CELL_BUDGET = 4_000_000
+"""Values to hold at once while fitting: 32 MB."""
+
 
 @dataclass(frozen=True)
 class Candidate:
@@ -75,9 +78,7 @@ class Fits:
     """Replaces the candidate's label where the fit itself chose part of the model."""
 
     @classmethod
-    def empty(
-        cls, shape: tuple[int, int, int], describe: Callable[[int, int, int], Model]
-    ) -> Fits:
+    def empty(cls, shape: tuple[int, int, int], describe: Callable[[int, int, int], Model]) -> Fits:
         """Arrays to fill in, with every candidate marked as too short."""
         forecast, variance, response, deviance, rows, size = np.zeros((6, *shape))
         status = np.full(shape, Status.TOO_SHORT, dtype=np.int8)
@@ -86,6 +87,10 @@ class Fits:
 
 class Estimator(ABC):
     candidates: Sequence[Candidate]
+
+    def cells(self, horizon: int) -> int:
+        """Roughly how many values `fit` holds for each window. Callers size their chunks by it."""
+        return 8 * horizon * len(self.candidates)
 
     def presample(self, windows: Windows, horizon: int) -> Ints | None:
         """Leading points that the largest usable candidate needs, shape (windows, horizon).

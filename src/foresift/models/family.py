@@ -25,6 +25,9 @@ class Family(Strict):
     """Optional `Estimator` methods on offer: `variability` (MRIC), `focused_risk` (FIC)."""
     estimator_key: ClassVar[str | None] = None
     """Entries of a pool with the same key are built together, so that they can share work."""
+    models_level: ClassVar[bool] = False
+    """True if the family handles trend and season itself, so that `auto` leaves them in."""
+    default_criterion: ClassVar[str] = "aicc"
 
     def count(self) -> int:
         """How many candidates this entry describes, without listing them."""
@@ -32,6 +35,10 @@ class Family(Strict):
 
     def methods(self) -> frozenset[Method]:
         return frozenset({"plugin"})
+
+    def facing_direct_rivals(self) -> Family:
+        """This entry in a pool with direct candidates, where it may change its default method."""
+        return self
 
     def regressor_names(self) -> tuple[str, ...]:
         """The regressors that this entry uses; `all` stands for every one."""

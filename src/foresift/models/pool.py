@@ -30,6 +30,9 @@ class Joined(Estimator):
         self.candidates = [candidate for part in parts for candidate in part.candidates]
         self._offsets = offsets_of(np.array([len(part.candidates) for part in parts]))
 
+    def cells(self, horizon: int) -> int:
+        return 2 * sum(part.cells(horizon) for part in self.parts)
+
     def presample(self, windows: Windows, horizon: int) -> Ints | None:
         answers = [part.presample(windows, horizon) for part in self.parts]
         needs = [answer for answer in answers if answer is not None]

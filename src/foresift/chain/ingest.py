@@ -1,0 +1,34 @@
+"""The first stage: read the data, and refuse what is wrong before any work starts."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from foresift.chain.plan import Plan, make_plan
+from foresift.chain.screening import refuse_series
+from foresift.data.panel import Panel
+from foresift.data.reading import load
+from foresift.result import Result
+from foresift.settings.schema import Settings
+from foresift.tables import Tables
+
+
+@dataclass(frozen=True)
+class Ingested:
+    plan: Plan
+    panel: Panel
+    source: dict[str, Any]
+    """How the data was read and repaired, with its SHA-256."""
+
+    def result(self, tables: Tables) -> Result:
+        return Result(self.plan.settings, tables, self.plan.decision, self.source, self.panel)
+
+
+def ingest(settings: Settings, data: Any = None) -> Ingested:
+    """Read `data`, or the settings' own."""
+    dataset = load(data, settings, settings.horizon, settings.named_regressors())
+    plan = make_plan(settings, dataset.panel)
+    if settings.horizon is None and any(r.known == "future" for r in settings.regressors.values()):
+        dataset = load(data, settings, plan.horizon, settings.named_regressors())
+    if plan.single:
+        refuse_series(plan, dataset.panel)
+    return Ingested(plan, dataset.panel, dataset.report.to_dict())

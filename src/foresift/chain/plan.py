@@ -1,0 +1,130 @@
+"""The settings resolved against the data: horizon, pools and selectors."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from foresift.arrays import Ints
+from foresift.chain.automatic import automatic_pools
+from foresift.criteria.criterion import Criterion
+from foresift.data.panel import Panel
+from foresift.errors import SettingsError
+from foresift.evaluation.origins import Origins, place_origins
+from foresift.models.estimator import CELL_BUDGET, Estimator
+from foresift.models.pool import build_estimator
+from foresift.settings.base import MAX_HORIZON
+from foresift.settings.pools import Pool
+from foresift.settings.schema import RULES, Settings
+from foresift.settings.transforms import SEASONAL_STEPS
+
+HORIZON_WITHOUT_SEASON = 6
+MOST_SERIES_IN_BATCH = 500
+MOST_SERIES_IN_DETAIL = 20
+"""Up to this many series, the result also holds the data and the residuals."""
+
+
+@dataclass(frozen=True)
+class Selector:
+    name: str
+    pool: int
+    criterion: Criterion
+    weight: float
+
+
+@dataclass(frozen=True)
+class Plan:
+    settings: Settings
+    horizon: int
+    pools: tuple[Pool, ...]
+    regressors: tuple[str, ...]
+    series_count: int
+    """In the whole panel, of which a batch is a part."""
+
+    @property
+    def single(self) -> bool:
+        return self.series_count == 1
+
+    @property
+    def detailed(self) -> bool:
+        return self.series_count <= MOST_SERIES_IN_DETAIL
+
+    @cached_property
+    def selectors(self) -> tuple[Selector, ...]:
+        return tuple(
+            Selector(name, position, criterion, pool.weight / len(pool.scoring()))
+            for position, pool in enumerate(self.pools)
+            for name, criterion in zip(pool.selector_names(), pool.scoring(), strict=True)
+        )
+
+    @cached_property
+    def estimators(self) -> tuple[Estimator, ...]:
+        return tuple(build_estimator(pool.entries(), self.regressors) for pool in self.pools)
+
+    @property
+    def decision(self) -> str:
+        """The name under which the decision's own backtest stands in the tables."""
+        single = len(self.selectors) == 1
+        return self.selectors[0].name if single else self.settings.decision
+
+    @property
+    def names(self) -> list[str]:
+        """The selectors, then the rule that decides among them, if there is one."""
+        names = [selector.name for selector in self.selectors]
+        return [*names, self.decision] if self.decision in RULES else names
+
+    @property
+    def nonnegative(self) -> bool:
+        asked = self.settings.nonnegative
+        return not self.settings.own_pools() if asked is None else asked
+
+    def origins(self, panel: Panel) -> tuple[Origins, Origins]:
+        """The backtest's origins, and the final one of each series."""
+        evaluation, lost = self.settings.evaluation, 0
+        if evaluation and evaluation.scale == "transformed":
+            for step in self.pools[0].steps():
+                if step.name in ("diff", "seasonal_diff") and not step.if_needed:
+                    lost += 1 if step.name == "diff" else step.period or (*panel.seasons, 0)[0]
+        return place_origins(panel.lengths, self.horizon, evaluation, lost)
+
+    def batches(self, panel: Panel, size: int | None = None) -> list[Ints]:
+        """Consecutive groups of series: of `size`, or as many as comfortably fit in memory."""
+        every = np.arange(len(panel))
+        if size is not None:
+            return np.split(every, range(size, len(panel), size))
+        origins, _ = self.origins(panel)
+        backtest = np.diff(origins.bounds(len(panel))) * self.horizon * len(self.names)
+        fitting = sum(estimator.cells(self.horizon) for estimator in self.estimators)
+        cells = 8 * backtest + fitting + 4 * panel.lengths * len(self.pools)
+        budget = 2 * CELL_BUDGET
+        groups = np.cumsum(np.maximum(cells, budget // MOST_SERIES_IN_BATCH)) // budget
+        return np.split(every, np.flatnonzero(np.diff(groups)) + 1)
+
+
+def make_plan(settings: Settings, panel: Panel) -> Plan:
+    """Resolve what the settings leave to the data, and refuse what the data rules out."""
+    season = panel.seasons[0] if panel.seasons else None
+    horizon = settings.horizon or min(season or HORIZON_WITHOUT_SEASON, MAX_HORIZON)
+    pools = settings.own_pools() or automatic_pools(panel.seasons, panel.regressor_names)
+    for pool in pools:
+        for step in pool.steps():
+            required = step.name in SEASONAL_STEPS and not (step.if_needed or pool.optional)
+            if required and not (step.period or season):
+                raise SettingsError(
+                    f"the step '{step.name}' needs a season, and the data has none. Set 'season'."
+                )
+    plan = Plan(
+        settings.model_copy(update={"horizon": horizon, "data": None, "future": None}),
+        horizon,
+        pools,
+        panel.regressor_names,
+        len(panel),
+    )
+    try:
+        settings.check_decision([selector.name for selector in plan.selectors])
+    except ValueError as error:
+        raise SettingsError(str(error)) from None
+    _ = plan.estimators  # refuses a regressor that the data lacks, before any work starts
+    return plan

@@ -1,0 +1,33 @@
+"""The goodness-of-fit tests that every chosen model takes."""
+
+from typing import NamedTuple
+
+from foresift.diagnostics.ljung_box import ljung_box_statistic
+from foresift.diagnostics.portmanteau import squared_residual_statistic
+from foresift.models.estimator import Model
+
+TESTS = ("ljung_box", "portmanteau")
+USUAL_LAGS = 10
+MOST_LAGS = 60
+
+
+class Check(NamedTuple):
+    lags: int
+    freedom: int
+    statistic: float
+
+
+def check_fit(model: Model, season: int) -> tuple[Check, Check]:
+    """Ljung-Box on the residuals, and the portmanteau test on their squares."""
+    residuals, overlap = model.residuals, model.overlap
+    room = max(len(residuals) // 5, 1)
+    lags = max(min(max(2 * season, USUAL_LAGS), MOST_LAGS, room), model.mean_parameters + 3)
+    level = ljung_box_statistic(residuals, lags, overlap)
+    square_lags = min(USUAL_LAGS, room)
+    if model.portmanteau is not None:
+        square = model.portmanteau(square_lags)
+    elif overlap:
+        square = ljung_box_statistic(residuals**2, square_lags, overlap)
+    else:
+        square = squared_residual_statistic(residuals, square_lags)
+    return Check(lags, lags - model.mean_parameters, level), Check(square_lags, square_lags, square)

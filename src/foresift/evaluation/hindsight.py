@@ -1,0 +1,60 @@
+"""What the backtest has shown by a given origin, and nothing later."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from foresift.arrays import Floats, Ints
+from foresift.compiled import kernel
+from foresift.evaluation.origins import Origins
+
+
+@dataclass(frozen=True)
+class Hindsight:
+    past: Origins
+    """The backtest's origins."""
+    now: Origins
+    """The origins at which something is to be decided."""
+
+    def totals(self, values: Floats) -> tuple[Floats, Floats]:
+        """Sum and count of the values whose actuals had arrived, by origin in `now` and horizon.
+
+        `values` has shape (·, origins in `past`, horizon); a NaN is skipped.
+        """
+        return _known(
+            np.ascontiguousarray(values),
+            self.past.series,
+            self.past.ends,
+            self.now.series,
+            self.now.ends,
+        )
+
+
+@kernel
+def _known(
+    values: Floats, past_series: Ints, past_ends: Ints, series: Ints, ends: Ints
+) -> tuple[Floats, Floats]:
+    layers, past, horizon = values.shape
+    sums = np.zeros((layers, len(ends), horizon))
+    counts = np.zeros((layers, len(ends), horizon))
+    for layer in range(layers):
+        for step in range(horizon):
+            taken, total, count = 0, 0.0, 0.0
+            for now in range(len(ends)):
+                if now == 0 or series[now] != series[now - 1]:
+                    total = count = 0.0
+                    while taken < past and past_series[taken] < series[now]:
+                        taken += 1
+                while (
+                    taken < past
+                    and past_series[taken] == series[now]
+                    and past_ends[taken] + step < ends[now]
+                ):
+                    if not np.isnan(values[layer, taken, step]):
+                        total += values[layer, taken, step]
+                        count += 1
+                    taken += 1
+                sums[layer, now, step], counts[layer, now, step] = total, count
+    return sums, counts

@@ -1,0 +1,184 @@
+"""The estimator behind the families `ar`, `subset_ar` and `arx`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from foresift.arrays import Floats, Ints
+from foresift.models.estimator import Candidate, Estimator, Fits, Model
+from foresift.models.families.linear import Equation, OwnLags
+from foresift.models.least_squares.columns import design_of, term_name
+from foresift.models.least_squares.inference import nested_variability, standard_errors
+from foresift.models.least_squares.iterate import explosive, forecast_gradients, iterate
+from foresift.models.least_squares.regressions import Regressions, Solved
+from foresift.models.pool import Joined
+from foresift.models.status import Status
+from foresift.windows import Windows
+
+
+def linear_estimator(equations: Sequence[Equation], regressors: Sequence[str]) -> Estimator:
+    methods = dict.fromkeys(equation.method for equation in equations)
+    groups = [[e for e in equations if e.method == method] for method in methods]
+    parts = [LinearEstimator(group, regressors) for group in groups]
+    return parts[0] if len(parts) == 1 else Joined(parts)
+
+
+class LinearEstimator(Estimator):
+    """Equations of one method. N = n - K - h + 1 rows, σ̂² = RSS/N, deviance N log σ̂²."""
+
+    def __init__(self, equations: Sequence[Equation], regressors: Sequence[str]) -> None:
+        self.regressions = Regressions(equations, regressors)
+        self._regressors = regressors
+        self.candidates = [
+            Candidate(e.label, len(e.terms), e.spec, e.method, frozenset(e.terms))
+            for e in equations
+        ]
+        self._guarded = np.array(
+            [isinstance(e.entry, OwnLags) and e.entry.stationary for e in equations]
+        )
+
+    def cells(self, horizon: int) -> int:
+        steps = 3 * horizon if self.regressions.direct else 1
+        return super().cells(horizon) + steps * int(self.regressions.places[-1])
+
+    def presample(self, windows: Windows, horizon: int) -> Ints:
+        needs = self.regressions.presample(windows, horizon)
+        return np.broadcast_to(needs, (len(windows), horizon))
+
+    def fit(self, windows: Windows, horizon: int, presample: Ints | None) -> Fits:
+        regressions = self.regressions
+        solved = regressions.solve(windows, horizon, presample)
+        coefficients, rss, ranks, _ = solved.solutions
+        rows = np.maximum(solved.rows, 1).astype(np.float64)
+        status = np.where(solved.rows > 0, Status.SATURATED, Status.TOO_SHORT).astype(np.int8)
+        status[solved.usable] = (ranks < regressions.sizes)[solved.usable] * Status.DROPPED_COLUMN
+        variance = rss / np.maximum(rows - ranks, 1)
+        if regressions.direct:
+            forecast = regressions.combine(coefficients, regressions.at_origin(windows, horizon))
+            response = regressions.combine(coefficients, self._impulse(regressions))
+        else:
+            lags = regressions.columns.lags[regressions.coefficient_columns]
+            depth, phi = int(regressions.depths.max()), coefficients[:, 0]
+            latest = windows.latest(depth)
+            forecast, response, growth = iterate(phi, regressions.places, lags, latest, horizon)
+            with np.errstate(over="ignore"):
+                variance = variance * growth
+            if self._guarded.any():
+                barred = explosive(phi, regressions.places, lags, depth) & self._guarded
+                status[barred[:, None] & solved.usable] = Status.NOT_STATIONARY
+        deviance, rows, ranks, status = (
+            np.broadcast_to(array, forecast.shape)
+            for array in (rows * np.log(rss / rows), rows, ranks, status)
+        )
+        describe = self._describer(windows, solved)
+        return Fits(forecast, variance, response, deviance, rows, ranks, status, describe)
+
+    @staticmethod
+    def _impulse(regressions: Regressions) -> Floats:
+        """By column: a series that is 1 at the origin and 0 before it."""
+        return np.array([term == (None, 0) for term in regressions.terms], dtype=np.float64)
+
+    def _describer(self, windows: Windows, solved: Solved) -> Callable[[int, int, int], Model]:
+        regressions = self.regressions
+        prepare = cache(
+            lambda step: (
+                regressions.columns.samples(windows, step),
+                regressions.columns.lags_at(windows, step),
+            )
+        )
+
+        def describe(window: int, step: int, candidate: int) -> Model:
+            step = step if regressions.direct else 0
+            equation, (samples, lags) = regressions.equations[candidate], prepare(step)
+            presample = int(solved.presample[window, step, candidate])
+            columns, sources = regressions.columns_of(candidate), regressions.columns.sources
+            design, target = design_of(samples, window, sources, lags, columns, presample, step)
+            first = regressions.places[candidate]
+            estimates = solved.solutions.coefficients[window, step, first : first + len(columns)]
+            residuals = target - estimates @ design
+            names, notes = [term_name(term) for term in equation.terms], []
+            if solved.solutions.ranks[window, step, candidate] < len(columns):
+                for j in np.flatnonzero(estimates == 0):
+                    lost = samples.missing[window, columns[j]]
+                    cause = "has missing values" if lost else "is constant or collinear"
+                    notes.append(f"{names[j]} {cause} in the training window, and was dropped.")
+                    design[j] = 0
+            return Model(
+                names=[*names, "sigma2"],
+                estimates=np.append(estimates, residuals @ residuals / len(residuals)),
+                std_errors=np.append(standard_errors(design, residuals, step), np.nan),
+                residuals=residuals,
+                mean_parameters=sum(name is None for name, _ in equation.terms),
+                overlap=step,
+                spec={**equation.spec, "hold_back": presample},
+                notes=notes,
+            )
+
+        return describe
+
+    def variability(self, windows: Windows, horizon: int, presample: Ints | None) -> Floats:
+        assert presample is not None
+        regressions = self.regressions
+        steps = horizon if regressions.direct else 1
+        indices = np.zeros((len(windows), steps, len(self.candidates)))
+        for step in range(steps):
+            samples = regressions.columns.samples(windows, step)
+            sources, lags = regressions.columns.sources, regressions.columns.lags_at(windows, step)
+            for window in np.flatnonzero(windows.lengths - presample[:, step] > step).tolist():
+                depth = int(presample[window, step])
+                columns, layout = regressions.layout(depth, False)
+                ends, groups = layout.chain_offsets, layout.member_offsets
+                for chain in range(len(ends) - 1):
+                    used = columns[layout.chain_columns[ends[chain] : ends[chain + 1]]]
+                    design, target = design_of(samples, window, sources, lags, used, depth, step)
+                    members = layout.members[groups[chain] : groups[chain + 1]]
+                    nested = nested_variability(design, target, step + 1)
+                    indices[window, step, members] = nested[regressions.sizes[members]]
+        return np.broadcast_to(indices, (len(windows), horizon, len(self.candidates)))
+
+    def focused_risk(
+        self, windows: Windows, horizon: int, presample: Ints | None, impulse: bool
+    ) -> Floats:
+        """T (ω'(φ̂ - φ̂_full))² + 2 σ̂²_full ω'R̂⁻¹ω: (9) of Claeskens and others, and their §6."""
+        assert presample is not None
+        risks = np.full((len(windows), horizon, len(self.candidates)), np.nan)
+        depths = presample if self.regressions.direct else presample[:, :1]
+        # The full model has every term that the common sample allows, so it varies with the depth.
+        for depth in np.unique(depths):
+            part = np.flatnonzero((depths == depth).any(axis=1))
+            risk = self._risk_at_depth(windows.take(part), horizon, int(depth), impulse)
+            risks[part] = np.where((depths[part] == depth)[:, :, None], risk, risks[part])
+        return risks
+
+    def _risk_at_depth(self, windows: Windows, horizon: int, depth: int, impulse: bool) -> Floats:
+        equations = self.regressions.equations
+        terms = tuple(term for term in self.regressions.terms if term[1] < depth)
+        lenient = equations[0].entry.model_copy(update={"rows_per_coefficient": 1})
+        full = replace(equations[0], terms=terms, entry=lenient)
+        regressions = Regressions([*equations, full], self._regressors)
+        presample = np.full((len(windows), horizon), depth)
+        shape = (len(windows), horizon, len(regressions.terms))
+        if regressions.direct and impulse:
+            focus = np.broadcast_to(self._impulse(regressions), shape)
+        elif regressions.direct:
+            focus = regressions.at_origin(windows, horizon)
+        else:
+            alone = Regressions([full], self._regressors)
+            phi = alone.solve(windows, horizon, presample).solutions.coefficients[:, 0]
+            latest = windows.latest(depth)
+            if impulse:
+                latest = np.zeros_like(latest) + (np.arange(depth) == 0)
+            focus = np.zeros(shape)
+            focus[:, :, : len(terms)] = forecast_gradients(phi, alone.columns.lags, latest, horizon)
+        solved = regressions.solve(windows, horizon, presample, np.ascontiguousarray(focus))
+        coefficients, rss, _, leverage = solved.solutions
+        estimates = regressions.combine(coefficients, focus)
+        bias = estimates[:, :, :-1] - estimates[:, :, -1:]
+        # R̂⁻¹ is N (X'X)⁻¹, so σ̂²_full ω'R̂⁻¹ω is RSS_full times the leverage.
+        spread = 2 * rss[:, :, -1:] * (leverage[:, :, :-1] if focus.size else 0)
+        risk = windows.lengths[:, None, None] * bias**2 + spread
+        return np.where(solved.usable[:, :, -1:], risk, np.nan)

@@ -1,0 +1,61 @@
+"""From keywords or a config file to validated settings."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from foresift.errors import SettingsError
+from foresift.settings.schema import Settings
+
+CONFIG_SUFFIXES = (".yaml", ".yml")
+
+
+def parse_settings(given: Mapping[str, Any]) -> Settings:
+    try:
+        return Settings.model_validate(dict(given))
+    except ValidationError as error:
+        raise SettingsError(explain(error)) from None
+
+
+def explain(error: ValidationError) -> str:
+    """Pydantic's findings as one line each, led by the key that they concern."""
+    lines = []
+    for finding in error.errors():
+        # A union adds the name of each member that was tried to the location.
+        keys = [key for key in finding["loc"] if isinstance(key, int) or key.isidentifier()]
+        place = "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in keys)
+        message = finding["msg"].removeprefix("Value error, ")
+        if finding["type"] == "missing":
+            message = "this key is required."
+        elif finding["type"] != "value_error":
+            message = f"{message[0].lower()}{message[1:]}, not {finding['input']!r:.60}."
+        lines.append(f"{place.lstrip('.')}: {message}" if place else message)
+    return "\n".join(dict.fromkeys(lines))
+
+
+def load_settings(source: str | Path, overrides: Mapping[str, Any] | None = None) -> Settings:
+    """The settings of a YAML config, or the defaults for a data file, with absolute paths."""
+    path = Path(source)
+    if path.suffix.lower() in CONFIG_SUFFIXES:
+        from foresift.settings.yaml_file import read_config
+
+        given = {"name": path.stem, **_anchored(read_config(path), path.resolve().parent)}
+    else:
+        stem = "query" if "://" in str(source) else path.name.split(".")[0].strip("*") or "data"
+        given = _anchored({"name": stem, "data": str(source)}, Path.cwd())
+    given |= _anchored(overrides or {}, Path.cwd())
+    if given.get("data") is None:
+        raise SettingsError(f"{source} names no data. Add a line such as 'data: sales.csv'.")
+    return parse_settings(given)
+
+
+def _anchored(given: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """Paths made absolute, because a worker runs in some other folder."""
+    anchored = dict(given)
+    for key in ("data", "future"):
+        place = given.get(key)
+        if isinstance(place, str | Path) and "://" not in str(place):
+            anchored[key] = str(folder / Path(place).expanduser())
+    return anchored

@@ -1,0 +1,128 @@
+"""The one schema behind a YAML config and the keywords of `foresift.select`."""
+
+from collections import Counter
+from importlib import import_module
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from foresift.errors import suggest
+from foresift.settings.base import MAX_HORIZON, as_list
+from foresift.settings.evaluation import Evaluation
+from foresift.settings.pools import Pool, PoolKeys
+from foresift.settings.production import OperationSettings
+from foresift.settings.reading import ReadSettings
+from foresift.settings.record import RecordSettings
+
+RULES = ("best", "combine")
+
+
+class Settings(OperationSettings, PoolKeys, ReadSettings):
+    name: Annotated[str, Field(min_length=1, max_length=200)] | None = None
+    """The job's name in MLflow and in its history. By default the file's name."""
+    horizon: Annotated[int, Field(ge=1, le=MAX_HORIZON)] | None = None
+    """Forecast steps 1 to this. By default one season, or 6 steps without one."""
+    pools: tuple[Pool, ...] | None = None
+    """Several pools, in place of the one that the keys above describe."""
+    decision: str = "combine"
+    """A selector's name, `best` (lowest backtest loss at each horizon) or `combine`."""
+    evaluation: Evaluation | None = Field(default_factory=Evaluation)
+    """The backtest. `false` turns it off."""
+    levels: Annotated[
+        tuple[Annotated[float, Field(gt=0, lt=100)], ...], BeforeValidator(as_list)
+    ] = (80, 95)
+    """Coverage of the forecast intervals, in percent."""
+    calibrate: bool = True
+    """Scale the intervals by the backtest's errors. Otherwise they are the models' own."""
+    guard: bool = True
+    """Bar candidates whose forecasts are explosive."""
+    nonnegative: bool | None = None
+    """Cut forecasts at zero where no past value is negative. By default on for automatic pools."""
+    significance: Annotated[float, Field(gt=0, lt=1)] = 0.05
+    """The level of the tests and of the model confidence set."""
+    seed: Annotated[int, Field(ge=0, lt=2**32)] = 0
+    """Seeds every simulation and bootstrap."""
+    plugins: Annotated[tuple[str, ...], BeforeValidator(as_list)] = ()
+    """Modules to import first, which register your own families or criteria."""
+    record: RecordSettings = Field(default_factory=RecordSettings)
+    """The audit record."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _import_plugins(cls, given: Any) -> Any:
+        for module in as_list(given.get("plugins")) or () if isinstance(given, dict) else ():
+            try:
+                import_module(str(module))
+            except ImportError as error:
+                raise ValueError(
+                    f"the plugin '{module}' cannot be imported ({error}). Install it, or add its"
+                    " folder to PYTHONPATH."
+                ) from None
+        return given
+
+    @field_validator("evaluation", mode="before")
+    @classmethod
+    def _read_switch(cls, given: Any) -> Any:
+        return {} if given is True else None if given is False else given
+
+    @field_validator("levels")
+    @classmethod
+    def _order_levels(cls, levels: tuple[float, ...]) -> tuple[float, ...]:
+        if any(level < 1 for level in levels):
+            raise ValueError("levels are in percent: write 95, not 0.95.")
+        return tuple(sorted(set(levels)))
+
+    @model_validator(mode="after")
+    def _check_selectors(self) -> Self:
+        if self.pools is not None and self._describes_pool():
+            raise ValueError(
+                "'pools' cannot stand beside transform, center, candidates, criteria or refit."
+                " Move those keys into a pool."
+            )
+        if self.pools == ():
+            raise ValueError("'pools' is empty. Add a pool, or leave the key out.")
+        if self.decision == "best" and self.evaluation is None:
+            raise ValueError("decision 'best' needs a backtest. Turn 'evaluation' on.")
+        pools = self.own_pools()
+        if self.evaluation and self.evaluation.scale == "transformed" and len(pools) != 1:
+            raise ValueError(
+                "errors on the transformed scale are comparable only inside one pool. Describe a"
+                " single pool, or use 'scale: original'."
+            )
+        if pools:
+            self.check_decision([name for pool in pools for name in pool.selector_names()])
+            if self.decision == "combine" and not any(pool.weight for pool in pools):
+                raise ValueError("every pool has weight 0, so there is nothing to combine.")
+        return self
+
+    def check_decision(self, selectors: list[str]) -> None:
+        for name, count in Counter([*selectors, *RULES]).items():
+            if count > 1:
+                raise ValueError(
+                    f"the name '{name}' is used twice among selectors and decisions. Give each"
+                    " pool its own 'name', and a repeated criterion a 'label'."
+                )
+        if self.decision not in (*selectors, *RULES):
+            hint = suggest(self.decision, [*selectors, *RULES])
+            raise ValueError(f"the decision '{self.decision}' is not a selector. {hint}")
+
+    def _describes_pool(self) -> bool:
+        return any(getattr(self, key) != f.default for key, f in PoolKeys.model_fields.items())
+
+    def own_pools(self) -> tuple[Pool, ...]:
+        """The pools that the user described. None means that they are automatic."""
+        if self._describes_pool():
+            return (Pool(name="", **{key: getattr(self, key) for key in PoolKeys.model_fields}),)
+        return self.pools or ()
+
+    def named_regressors(self) -> tuple[str, ...]:
+        """Columns that candidates name, which count as declared."""
+        entries = [entry for pool in self.own_pools() for entry in pool.entries()]
+        names = dict.fromkeys(name for entry in entries for name in entry.regressor_names())
+        if self.regressors:
+            names.pop("all", None)
+        return tuple(names)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every setting but the data itself, as JSON that `parse_settings` reads back."""
+        return self.model_dump(mode="json", exclude={"data", "future"})
