@@ -69,7 +69,7 @@ class OwnLags(Linear):
     def facing_direct_rivals(self) -> Family:
         return self if self.method else self.model_copy(update={"method": ("direct",)})
 
-    def _equations(self, label: str, lags: Sequence[int], **spec: Any) -> Iterator[Equation]:
+    def _equations(self, label: str, lags: Sequence[int], /, **spec: Any) -> Iterator[Equation]:
         for method in dict.fromkeys(self.method or ("plugin",)):
             yield Equation(
                 label=f"{label} direct" if method == "direct" else label,
