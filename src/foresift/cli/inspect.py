@@ -6,6 +6,7 @@ import argparse
 import json
 import os
 import re
+import sys
 from typing import TYPE_CHECKING, Any
 
 from foresift.cli.read_flags import add_read_flags, read_overrides
@@ -33,7 +34,9 @@ def run(arguments: argparse.Namespace) -> int:
 
     dataset = load(None, settings)
     findings = _findings(dataset, given)
-    print(json.dumps(findings, indent=2) if arguments.json else _as_text(findings))
+    text = json.dumps(findings, indent=2) if arguments.json else _as_text(findings)
+    encoding = sys.stdout.encoding or "utf-8"
+    print(text.encode(encoding, "backslashreplace").decode(encoding))
     return 0
 
 

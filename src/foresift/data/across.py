@@ -28,6 +28,8 @@ def periods_across(table: Table, settings: ReadSettings) -> list[int]:
     if not places:
         # Steps may be numbered instead, as d_1, d_2 or V1, V2.
         steps = [re.fullmatch(r"(?:d_?|[VFt])?(\d+)", name) for name in table.names]
+        if steps[0] and column_kind(table.columns[0]) == "text":
+            steps[0] = None
         numbers = [int(step[1]) for step in steps if step]
         is_counted = len(numbers) >= (2 if settings.layout else 12) and set(np.diff(numbers)) == {1}
         places = [place for place, step in enumerate(steps) if step and is_counted]
@@ -70,7 +72,7 @@ def read_across(table: Table, periods: list[Column], settings: ReadSettings, not
     if chosen is None:
         chosen = _across_id(labels, by_year, notes)
     if chosen or by_year or len(table) == 1:
-        ids, codes = series_ids(table, chosen, "y")
+        ids, codes = series_ids(table, chosen, "y", notes)
     else:
         codes = np.arange(len(table), dtype=np.int32)
         ids = pa.array(codes + 1).cast(pa.string())
@@ -104,7 +106,7 @@ def _without_footer(table: Table, places: list[int]) -> Table:
 
 def _across_id(labels: list[Column], by_year: bool, notes: Notes) -> list[Column]:
     varying = [column for column in labels if len(column.cells) > 1 or len(column) == 1]
-    unique = [c for c in varying if len(c.cells) == len(c) and "" not in c.sample()]
+    unique = [c for c in varying if len(c.cells) == len(c) and not roles.has_blanks(c)]
     named = [column for column in unique if not column.unnamed] or unique
     chosen = [max(named, key=roles.id_merit)] if named and not by_year else varying
     if len(chosen) > 1:

@@ -35,18 +35,26 @@ def from_weeks(year: Ints, week: Ints) -> Ints:
     return np.where(sound, days * DAY, NO_DATE)
 
 
-def read_numbers(numbers: Floats, name: str, settings: ReadSettings, notes: Notes) -> Dates:
-    """Read distinct numbers. NaN stands for a cell that holds none."""
+def read_numbers(
+    numbers: Floats, name: str, settings: ReadSettings, notes: Notes, stored: bool = False
+) -> Dates:
+    """Read distinct numbers, `stored` as such or written. NaN is a cell that holds none."""
     known = np.abs(numbers) < 9e18
     stamps = np.full(len(numbers), NO_DATE)
     if not known.any():
         return Dates(stamps)
     forced = settings.date_format or ("counter" if settings.freq == "counter" else None)
-    meaning, grain, stamps[known] = _interpret(numbers[known], name, forced)
+    years = (numbers >= 1600) & (numbers < 2200)
+    if not forced and years.any() and spell_dates(numbers[known & ~years]):
+        known &= ~years  # yearly figures stacked on monthly or daily ones
+        stamps[years] = from_parts(numbers[years].astype(np.int64))
+    # Stored integers under `ds` are a counter by convention, never spreadsheet serials.
+    header = "step" if stored and name == "ds" else name
+    meaning, grain, stamps[known] = _interpret(numbers[known], header, forced)
     if not forced:
         notes.guess("date_format", None, f"the numbers in '{name}' are read as {meaning}")
-    grains = np.full(len(numbers), GRAINS.index(grain), np.int8) if grain != "day" else None
-    return Dates(stamps, counter=meaning == "a counter", grains=grains)
+    grains = np.where(years & ~known, GRAINS.index("year"), GRAINS.index(grain)).astype(np.int8)
+    return Dates(stamps, meaning == "a counter", grains if grains.any() else None)
 
 
 def _interpret(numbers: Floats, name: str, forced: str | None) -> tuple[str, str, Ints]:
@@ -111,6 +119,14 @@ def _coded(numbers: Ints, name: str) -> tuple[str, str, Ints] | None:
         if misfits == 0 or (misfits <= 0.1 and digits in (6, 8)):
             return meaning, grain, stamps
     return None
+
+
+def spell_dates(numbers: Floats) -> bool:
+    """Whether several numbers are dates such as 20200131 beyond doubt, whatever their header."""
+    if len(numbers) < 4 or numbers.min() < 180_000 or (numbers != np.floor(numbers)).any():
+        return False
+    coded = _coded(numbers.astype(np.int64), "")
+    return coded is not None and coded[1] != "week" and bool((coded[2] != NO_DATE).all())
 
 
 def _month_dot_year(numbers: Floats) -> tuple[str, str, Ints] | None:

@@ -44,9 +44,7 @@ _NEXT_PARTS = {
 def year_and_parts(free: list[Column]) -> dict[str, Column]:
     """A year column with the month, quarter, week, day and hour columns that refine it."""
     years = [c for c in free if words_of(c.name) & PART_WORDS["year"] - {"an", "ar"}]
-    year = next(
-        (c for c in years + free[:1] if (c in years or c.unnamed) and fits(c, "year")), None
-    )
+    year = next((column for column in years + free[:1] if fits(column, "year")), None)
     if year is None:
         return {}
     parts, last = {"year": year}, "year"
@@ -72,14 +70,20 @@ def _next_part(
         if last == "year" and column.codes is not None and _names_parts(column):
             is_quarter = any(text[:1] in "Qq" and text for text in column.sample())
             return "quarter" if is_quarter else "month", column
-        if (column.unnamed and column in beside) or bare(column.name) == "period":
-            numbers, before = plain_numbers(column), plain_numbers(parts[last])
-            within = before[1:] == before[:-1]
-            if within.any() and np.isin(np.diff(numbers)[within], (-1, 1)).mean() > 0.7:
-                fitting = [part for part in _NEXT_PARTS.get(last, ()) if fits(column, part)]
+        is_placed = column in beside and (column.unnamed or not _is_named(parts))
+        fitting = [part for part in _NEXT_PARTS.get(last, ()) if fits(column, part)]
+        if fitting and (is_placed or bare(column.name) == "period"):
+            within = np.diff(plain_numbers(parts[last])) == 0
+            moves = np.diff(plain_numbers(column))[within]
+            # A part runs one way for as long as the part before it stays the same.
+            if moves.any() and max((moves >= 0).mean(), (moves <= 0).mean()) > 0.95:
                 is_quarter = "quarter" in fitting and not within.all()
-                return ("quarter" if is_quarter else fitting[0], column) if fitting else None
+                return "quarter" if is_quarter else fitting[0], column
     return None
+
+
+def _is_named(parts: dict[str, Column]) -> bool:
+    return all(bare(column.name) in PART_WORDS[part] for part, column in parts.items())
 
 
 def _names_parts(column: Column) -> bool:

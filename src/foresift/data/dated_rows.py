@@ -6,7 +6,7 @@ from foresift.arrays import Flags
 from foresift.data.calendars import DAY, WEEK, days_of_month
 from foresift.data.date_words import GRAIN_MONTHS
 from foresift.data.dates import GRAINS, NO_DATE, Dates
-from foresift.data.grid import cell_kind
+from foresift.data.grid import COMMENT, cell_kind, part_of_year
 from foresift.data.report import Notes, counted, listed
 from foresift.data.table import Column, Table
 from foresift.data.words import TOTAL_WORDS, words_of
@@ -29,10 +29,12 @@ def dated_rows(table: Table, time: list[Column], dates: Dates, notes: Notes) -> 
     for row in map(int, np.flatnonzero(~dated)):
         label = " ".join(column.text(row) for column in time).strip()
         cells = [column.text(row) for column in others]
-        if dated.any() and "number" not in map(cell_kind, cells):
+        is_comment = COMMENT.match(table.columns[0].text(row)) and not label.startswith("###")
+        if dated.any() and (is_comment or "number" not in map(cell_kind, cells)):
             notes.count("rows without data skipped")
             continue
         is_words = sum(map(str.isdigit, label)) < 3 and cell_kind(label) == "text"
+        is_words = is_words and part_of_year(label) is None
         is_total = bool(TOTAL_WORDS & words_of(label or " ".join(cells)))
         is_outside = not first < row < last
         if not (is_total or (is_outside and (is_words or (not label and _is_sum(others, row))))):

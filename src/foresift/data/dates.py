@@ -159,12 +159,24 @@ def _read_days(texts: list[str], settings: ReadSettings, notes: Notes) -> tuple[
     readings = {order: _days_under(written, order) for order in orders or [""]}
     order = _choose_order(texts, readings, notes) if len(readings) > 1 else next(iter(readings))
     days = readings[order]
+    _check_has_years(texts, written, order)
     known = days[days != NO_DATE]
     if known.size and any(date and (date.reading(order) or (100,))[0] < 100 for date in written):
         first, last = (str(np.datetime64(int(day), "us"))[:4] for day in (known.min(), known.max()))
         notes.guess("date_format", None, f"two-digit years are read as {first} to {last}")
     grains = np.array([GRAINS.index(date.grain) if date else 0 for date in written], dtype=np.int8)
     return days, grains
+
+
+def _check_has_years(texts: list[str], written: list[Written | None], order: str) -> None:
+    """`Jan 15, Jan 16` are more likely days without a year than the Januaries of two years."""
+    months = [date.reading(order) for date in written if date and date.grain == "month"]
+    parts = np.array([part for part in months if part]).reshape(-1, 3)
+    if len(parts) > 1 and parts[:, 0].max() <= 31 and (np.diff(parts[:, 1]) == 0).mean() > 0.5:
+        raise DataError(
+            f"Dates such as '{texts[0]}' may be a month and a year, or a day and a month without "
+            "one. Write the year in full, set `date_format`, or set `time: none`."
+        )
 
 
 def _fiscal_years(texts: list[str]) -> list[Written | None]:

@@ -11,7 +11,7 @@ from typing import IO
 from foresift.data.report import Notes
 from foresift.errors import DataError
 from foresift.settings.reading import ReadSettings
-from foresift.settings.yaml_file import unicode_encoding
+from foresift.settings.yaml_file import is_mostly_utf8, unicode_encoding
 
 BLOCK = 1 << 20
 MAX_LINE = 32_000_000
@@ -62,6 +62,15 @@ def as_utf8(file: IO[bytes], settings: ReadSettings, notes: Notes, stack: ExitSt
         misfit = _first_misfit(file)
         if misfit is None:
             return file
+        if is_mostly_utf8(misfit):
+            file.seek(0)
+            line = next(
+                n for n, raw in enumerate(file, 1) if "\ufffd" in raw.decode(errors="replace")
+            )
+            raise DataError(
+                f"The file is UTF-8 but for a stray byte on line {line}. Correct that line, or "
+                "set `encoding`."
+            )
         encoding = encoding or _legacy_encoding(misfit, notes)
     decoder, copy = codecs.getincrementaldecoder(encoding)(), scratch_file(stack)
     try:

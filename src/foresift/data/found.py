@@ -58,11 +58,24 @@ def names_of(columns: list[Column]) -> list[str]:
     return [column.name for column in columns]
 
 
-def series_ids(table: Table, labels: list[Column], only: str) -> tuple[pa.Array, np.ndarray]:
+def _carried_down(column: Column, notes: Notes) -> Column:
+    """A report names each series once, on its first row, or in a merged cell."""
+    if column.codes is None or not roles.has_blanks(column):
+        return column
+    blank = column.codes == column.cells.index("").as_py()
+    if blank[0] or (~blank).sum() != len(column.cells) - 1 or blank.mean() < 0.5:
+        return column
+    notes.count("ids carried down to the rows below", blank.sum())
+    return column.take(np.maximum.accumulate(np.where(blank, 0, np.arange(len(blank)))))
+
+
+def series_ids(
+    table: Table, labels: list[Column], only: str, notes: Notes
+) -> tuple[pa.Array, np.ndarray]:
     """The distinct ids, and each row's place among them."""
     if not labels:
         return pa.array([only]), np.zeros(len(table), dtype=np.int32)
-    column = roles.joined_ids(labels)
+    column = roles.joined_ids([_carried_down(label.as_text(), notes) for label in labels])
     assert column.codes is not None
     used, codes = compact(column.codes, len(column.cells))
     ids = column.cells.take(used)

@@ -82,11 +82,12 @@ def infer_calendar(rows: Rows) -> Calendar:
     share = (distances == step).mean()
     is_fixed = share >= 0.9 and len(distances) > 3 and same_day.mean() < 0.6
     is_fixed = is_fixed or (step == 4 * WEEK and share == 1 and not same_day.all())
-    if typical >= 26 and not is_fixed and (months > 0).mean() > 0.9:
+    if typical >= 26 and not is_fixed and (months > 0).mean() > 0.7:
         return monthly_calendar(rows, _step(months[months > 0]))
     if 9 <= typical <= 17 and share < 0.9 and len(distances) > 3:
-        days = np.unique(np.where(days_of_month(later + DAY) == 1, 31, days_of_month(later)))
-        if len(days) == round(30.4 / typical) and days[-2] < 28:
+        written = np.where(days_of_month(later + DAY) == 1, 31, days_of_month(later))
+        days = np.unique(written)
+        if len(days) == round(30.4 / typical) and days[-2] < 28 and distances.min() >= 7 * DAY:
             return Calendar("month_days", 1, rows.timezone, days=tuple(map(int, days)))
     if step % WEEK and (distances % step).any():
         step = DAY

@@ -112,7 +112,7 @@ def _read_future(
     columns = [table.find(name, "regressors") for name in names]
     reader = NumberReader(table, columns, own, aside)
     numbers = np.column_stack([reader.read(column) for column in columns])
-    ids, codes = series_ids(table, labels, "all")
+    ids, codes = series_ids(table, labels, "all", aside)
     header = [column.name for column in time]
     found = Found(ids, codes, dates, numbers[:, 0], header, [], [], regressors=numbers)
     given = sorted_rows(found, own, aside)

@@ -11,7 +11,7 @@ from foresift.data.date_words import looks_like_clock, looks_like_date
 from foresift.data.numbers import decimal_marks, is_missing
 from foresift.data.report import Notes, listed
 from foresift.data.table import Column, Table
-from foresift.data.words import TARGET_NAMES, bare, month_number, names_time, words_of
+from foresift.data.words import TARGET_NAMES, TIME_WORDS, bare, month_number, names_time, words_of
 from foresift.errors import DataError
 from foresift.settings.reading import ReadSettings
 
@@ -61,6 +61,8 @@ def period_places(names: Row) -> list[int]:
     years = [int(names[place]) for place in places if names[place].isdigit()]
     filled = sum(map(bool, names[places[0] :]))
     if len(places) < max(2, 0.6 * filled) or any(map(decimal_marks, names[: places[0]])):
+        return []
+    if 0 < sum(part_of_year(names[place]) is not None for place in places) < len(places):
         return []
     if len(years) == len(places):
         steps = {later - earlier for earlier, later in pairwise(years)}
@@ -112,8 +114,8 @@ def find_heading(grid: Grid, settings: ReadSettings, notes: Notes) -> Heading:
     typed = [place for kind in ("date", "number") for place, k in enumerate(kinds) if k == kind]
     if not typed:
         return Heading(rows[0], 1)
-    key = typed[0]
-    start = _first_data_row(rows, kinds, key)
+    key, is_time = _key_column(rows, kinds, typed)
+    start = _first_data_row(rows, kinds, key, is_time)
     used = [place for place, kind in enumerate(kinds) if kind != "empty"]
     chosen = _choose_header(grid, start, used, key)
     if chosen is None:
@@ -157,7 +159,19 @@ def _header_across(rows: list[Row]) -> int | None:
     return None
 
 
-def _first_data_row(rows: list[Row], kinds: list[str], key: int) -> int:
+def _key_column(rows: list[Row], kinds: list[str], typed: list[int]) -> tuple[int, bool]:
+    """The column that best tells data from titles, and whether it surely holds the time."""
+    if kinds[typed[0]] == "date":
+        return typed[0], True
+    for place in typed:
+        cells = [cell for row in rows if (cell := _at(row, place))]
+        is_named = any(bare(cell) in TIME_WORDS for cell in cells[:30])
+        if is_named or (place == typed[0] and sum(map(_is_year, cells)) > 0.6 * len(cells)):
+            return place, True
+    return typed[0], False
+
+
+def _first_data_row(rows: list[Row], kinds: list[str], key: int, is_time: bool) -> int:
     numeric = [place for place, kind in enumerate(kinds) if kind == "number" and place != key]
 
     def keyed(row: Row) -> bool:
@@ -175,7 +189,8 @@ def _first_data_row(rows: list[Row], kinds: list[str], key: int) -> int:
         above = rows[start - 1]
         cell = _at(above, key)
         # A row with a broken date or a blank first value is data, to be judged with the rest.
-        broken = start > 1 and valued(above) and sum(map(str.isdigit, cell)) * 2 >= len(cell)
+        is_label = is_time and sum(map(str.isdigit, cell)) * 2 < len(cell)
+        broken = start > 1 and valued(above) and not is_label
         blank = all(map(is_missing, above)) or (
             kinds[key] == "number" and start > 1 and cell and is_missing(cell)
         )

@@ -6,6 +6,7 @@ from itertools import islice
 from typing import IO, Any
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from foresift.data.decoding import lines_of
 from foresift.data.grid import (
@@ -44,9 +45,17 @@ def read_large(file: IO[bytes], grid: Grid, settings: ReadSettings, notes: Notes
             arrow = _read_arrow(file, grid, heading, types, decimal, skipped)
         except pa.ArrowInvalid:
             continue
+        read = [Column.of_arrow("", arrow.pop(0)) for _ in range(width)]
+        if any(map(_spans_lines, read)):
+            return None
         notes.count("rows without data skipped", len(skipped))
-        return named_table([Column.of_arrow("", cells) for cells in arrow], grid, heading, notes)
+        return named_table(read, grid, heading, notes)
     return None
+
+
+def _spans_lines(column: Column) -> bool:
+    """An open quotation mark may have swallowed rows, which only the slow reader can tell."""
+    return column.codes is not None and pc.any(pc.match_substring(column.cells, "\n")).as_py()
 
 
 def _has_commas(columns: list[tuple[str, ...]]) -> bool:

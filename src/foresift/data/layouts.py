@@ -97,7 +97,7 @@ def _read_down(table: Table, settings: ReadSettings, declared: list[str], notes:
     reader = NumberReader(
         table, numeric + [c for c in kinds if kinds[c] == "number"], settings, notes
     )
-    ids, codes = series_ids(table, labels, targets[0].name if len(targets) == 1 else "")
+    ids, codes = series_ids(table, labels, targets[0].name if len(targets) == 1 else "", notes)
     if dates is None:
         dates = Dates(_row_numbers(codes), counter=True)
     found = Found(

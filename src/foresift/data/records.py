@@ -1,10 +1,12 @@
 """Formats that hold a record on each line: JSON Lines and the Monash archive's .tsf."""
 
 import json
+import os
 from typing import IO, Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from foresift.arrays import ranges
 from foresift.data import dates
@@ -12,6 +14,7 @@ from foresift.data.calendars import DAY, WORKING_WEEK, Calendar, days_of_month
 from foresift.data.decoding import lines_of
 from foresift.data.report import Notes
 from foresift.data.table import Column, Table, cell_text
+from foresift.data.text import LARGE_BYTES
 from foresift.errors import DataError
 from foresift.settings.frequencies import parse_frequency
 from foresift.settings.reading import ReadSettings
@@ -19,6 +22,8 @@ from foresift.settings.reading import ReadSettings
 
 def read_json(file: IO[bytes], settings: ReadSettings, notes: Notes) -> Table:
     """JSON Lines, an array of records, or an object of columns."""
+    if file.seek(0, os.SEEK_END) > LARGE_BYTES and (table := _read_large_json(file)) is not None:
+        return table
     records, lines = [], []
     try:
         for number, line in enumerate(lines_of(file), start=1):
@@ -44,6 +49,26 @@ def read_json(file: IO[bytes], settings: ReadSettings, notes: Notes) -> Table:
         for name in names
     ]
     return Table(columns, np.array(lines) if lines else None)
+
+
+def _read_large_json(file: IO[bytes]) -> Table | None:
+    """Read with Arrow if every line has the fields and types of the first."""
+    import pyarrow.json
+
+    types = {str: pa.string(), float: pa.float64(), int: pa.float64(), bool: pa.bool_()}
+    file.seek(0)
+    try:
+        first = json.loads(file.readline(100_000))
+        schema = pa.schema({name: types[type(cell)] for name, cell in first.items()})
+        file.seek(0)
+        options = pyarrow.json.ParseOptions(schema, unexpected_field_behavior="error")
+        arrow = pyarrow.json.read_json(file, parse_options=options)
+    except (ValueError, KeyError, AttributeError, RecursionError, pa.ArrowException):
+        return None
+    whole = [arrow[name] for name, cell in first.items() if type(cell) is int]
+    # Longer integers, which may be ids, lose digits as floats.
+    is_exact = all((pc.max(pc.abs(cells)).as_py() or 0) < 2**53 for cells in whole)
+    return Table.of_arrow(arrow) if is_exact else None
 
 
 def _unpacked(document: Any) -> list[Any]:

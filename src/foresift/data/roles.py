@@ -1,11 +1,14 @@
 """Which columns name the series, which are forecast, and which are regressors."""
 
+import re
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from foresift.arrays import Ints
 from foresift.data.date_parts import plain_numbers
+from foresift.data.numbers import floats_of
 from foresift.data.report import Notes, listed
 from foresift.data.table import Column, Table, plain_name, without_unit
 from foresift.data.words import (
@@ -47,6 +50,10 @@ def given_id(table: Table, settings: ReadSettings) -> list[Column] | None:
     return [table.find(name, "id") for name in as_list(settings.id)]
 
 
+def has_blanks(column: Column) -> bool:
+    return column.cells.index("").as_py() >= 0
+
+
 def id_merit(column: Column) -> tuple[bool, bool]:
     """Codes make better ids than names do."""
     words = words_of(column.name)
@@ -69,6 +76,7 @@ def infer_id(
         if _may_name_series(column, kind, share, numeric)
     }
     varying = [column for column, text in texts.items() if len(text.cells) > 1]
+    varying = [column for column in varying if not has_blanks(texts[column])] or varying
     varying.sort(key=id_merit, reverse=True)
     if stamps is None or (share == 1 and len(stamps) <= 200_000) or not varying:
         named = [
@@ -77,7 +85,7 @@ def infer_id(
             if words_of(column.name) & (ID_WORDS if column in varying else SERIES_WORDS)
             and len(texts[column].cells) <= max(1, len(column) // 2)
             and (id_merit(column)[0] or stamps is None)
-            and "" not in texts[column].sample()
+            and not has_blanks(texts[column])
         ]
         found, reason = named[:1], "its name says so"
     else:
@@ -96,12 +104,17 @@ def _may_name_series(column: Column, kind: str, distinct_dates: float, numeric: 
     if kind != "number":
         # One stray remark beside a repeated date does not make a second series.
         return bool(words & ID_WORDS) or (kind == "text" and distinct_dates < 0.8)
-    if numeric < 2 or words & MEASURE_WORDS or not (words & ID_WORDS or distinct_dates <= 0.6):
+    if numeric < 2 or (column.unnamed and column.name != "column_1"):
         return False
-    if column.codes is None and not pa.types.is_integer(column.cells.type):
+    if words & MEASURE_WORDS or not (words & ID_WORDS or distinct_dates <= 0.6):
+        return False
+    if (
+        column.codes is None
+        and (np.nan_to_num(floats_of(column.cells[:1000]), posinf=0.5) % 1).any()
+    ):
         return False
     text = column.as_text()
-    is_whole = all(cell.isdigit() for cell in text.sample())
+    is_whole = not any(re.search(r"\d[.,]\d", cell) for cell in text.sample())
     return is_whole and (bool(words & ID_WORDS) or len(text.cells) * distinct_dates <= 2)
 
 
@@ -147,8 +160,17 @@ def infer_targets(
             notes.guess("target", named[0].name, "its name says so")
             return named
     if len(numeric) == 1 or (not numeric and len(kinds) == 1):
-        notes.guess("target", (numeric or [*kinds])[0].name, "it is the only column of numbers")
-        return numeric or [*kinds]
+        only = (numeric or [*kinds])[0]
+        rivals = [c.name for c, kind in kinds.items() if kind == "text" and _is_like_numbers(c)]
+        if numeric and rivals:
+            raise DataError(
+                f"'{only.name}' holds numbers, and {listed(rivals)} holds text that looks like "
+                "numbers. Set `target` to the column to forecast."
+            )
+        if numeric and empty:
+            notes.warn(f"Left out {listed(c.name for c in empty)}, where every value is missing.")
+        notes.guess("target", only.name, "it is the only column of numbers")
+        return [only]
     if not numeric:
         raise DataError(
             f"No column of numbers is left to forecast{': found ' if kinds else ''}"
@@ -170,12 +192,18 @@ def infer_targets(
     return peers
 
 
+def _is_like_numbers(column: Column) -> bool:
+    texts = [text for text in column.sample() if text]
+    starts = sum(re.match(r"\W{0,2}\d[\d.,]*\s?\D{0,8}$", text) is not None for text in texts)
+    return len(texts) > 1 and starts * 3 >= len(texts) and not words_of(column.name) & ID_WORDS
+
+
 def _is_bookkeeping(column: Column) -> bool:
     """Row numbers, and parts of the date repeated beside it."""
     name = bare(column.name)
     if name in TIME_WORDS or name in ("decimaldate", "dayofweek", "weekday"):
         return True
-    is_index = column.unnamed or name in COUNTER_WORDS or name == "id"
+    is_index = column.name == "column_1" or name in COUNTER_WORDS or name == "id"
     return is_index and len(column) > 2 and bool((np.diff(plain_numbers(column)) == 1).all())
 
 

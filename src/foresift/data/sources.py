@@ -25,7 +25,7 @@ from foresift.data.table import Column, Table, nearest, stack
 from foresift.data.text import read_text
 from foresift.data.workbooks import read_workbook
 from foresift.errors import DataError
-from foresift.settings.reading import ReadSettings, is_url
+from foresift.settings.reading import ReadSettings, is_url, refuse_password
 
 MAX_EXPANSION = 300
 _FREE_EXPANSION_BYTES = 128 * BLOCK
@@ -50,7 +50,7 @@ def describe(data: Any) -> str:
 
 
 def open_source(data: Any, settings: ReadSettings, notes: Notes) -> Source:
-    description = describe(data)
+    description = describe(refuse_password(data))
     if data is None:
         raise DataError("No data was given. Set `data` to a file, a folder or a URL.")
     if is_url(data) and data.startswith("file://"):

@@ -35,6 +35,11 @@ def read_text(file: IO[bytes], size: int, settings: ReadSettings, notes: Notes) 
         length += len(line)
         if length > 4_000_000 and len(head) > 20:
             break
+    if _is_wrapped(head):
+        notes.count("files with quotation marks around whole lines unwrapped")
+        lines = [f"{''.join(cells)}\n" for cells in csv.reader(lines_of(file))]
+        separator = settings.separator or _sniff(lines[: len(head)], notes)
+        return table_of(_grid(lines, separator), settings, notes)
     separator = settings.separator or _sniff(head, notes)
     if size > LARGE_BYTES and separator.strip(" "):
         grid = _grid(head, separator)
@@ -42,6 +47,13 @@ def read_text(file: IO[bytes], size: int, settings: ReadSettings, notes: Notes) 
         if grid.rows and (table := read_large(file, grid, settings, notes)) is not None:
             return table
     return table_of(_grid(lines_of(file), separator), settings, notes)
+
+
+def _is_wrapped(head: list[str]) -> bool:
+    """A spreadsheet that opened a CSV file as one column saves each line as one quoted cell."""
+    lines = [line.strip() for line in head if line.strip()]
+    is_quoted = all(re.fullmatch(r'"(?:[^"]|"")*+"', line) and "," in line for line in lines)
+    return bool(lines) and is_quoted and not decimal_marks(lines[0].strip('"'))
 
 
 def _split(lines: Iterable[str], separator: str) -> Any:
@@ -74,6 +86,8 @@ def _sniff(head: list[str], notes: Notes) -> str:
         mark = next(mark for mark in scores if mark != _NO_SEPARATOR)
     if mark == "," and scores[_NO_SEPARATOR] > 0.9 and lines and "," not in lines[0]:
         mark = _NO_SEPARATOR  # one column of numbers with decimal commas
+    if mark == _NO_SEPARATOR and scores.get(" ", -1) >= best - 0.1 and _has_columns(lines, body):
+        mark = _WIDE_SPACE if scores.get(_WIDE_SPACE, -1) >= best - 0.1 else " "
     if mark == _WIDE_SPACE and len({len(next(_split([line], mark))) for line in body}) > 1:
         mark = " "
     if mark == _WIDE_SPACE and scores.get(" ", 0) > scores[mark] + 0.01:
@@ -82,6 +96,14 @@ def _sniff(head: list[str], notes: Notes) -> str:
         name = {"\t": "tab", " ": "space", _WIDE_SPACE: "space"}.get(mark, mark)
         notes.guess("separator", name, "it splits the lines into dates and numbers")
     return mark
+
+
+def _has_columns(lines: list[str], body: list[str]) -> bool:
+    """Whether blanks part columns, as in `1 480`, rather than group the digits of one number."""
+    if not all(decimal_marks(line.strip()) for line in body):
+        return True
+    firsts = [line.split()[0] for line in lines[-20:]]
+    return len(lines[0].split()) > 1 and len(set(firsts)) == len(firsts)
 
 
 def _typed_share(row: Row) -> float:

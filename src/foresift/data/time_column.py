@@ -144,10 +144,14 @@ def _some_text(column: Column) -> str:
 
 
 def _counts_time(column: Column, is_first: bool) -> bool:
-    if bare(column.name) in TARGET_NAMES or not (is_first or names_time(column.name)):
+    if bare(column.name) in TARGET_NAMES:
         return False
     numbers = plain_numbers(column)
-    numbers = numbers[np.isfinite(numbers)]
+    numbers = numbers[np.abs(numbers) < 9e18]
+    if date_numbers.spell_dates(np.unique(numbers)):
+        return True
+    if not (is_first or names_time(column.name)):
+        return False
     steps = np.diff(np.unique(numbers))
     if len(steps) == 0:
         return False
@@ -186,7 +190,8 @@ def read_column(column: Column, settings: ReadSettings, notes: Notes) -> Dates:
         encoded = column.cells.dictionary_encode().combine_chunks()
         numbers = np.append(floats_of(encoded.dictionary), np.nan)
         codes = encoded.indices.fill_null(len(numbers) - 1).to_numpy()
-        return date_numbers.read_numbers(numbers, column.name, settings, notes).take(codes)
+        found = date_numbers.read_numbers(numbers, column.name, settings, notes, stored=True)
+        return found.take(codes)
     elif column_kind(column) == "number" and not _has_written_dates(column):
         numbers = distinct_numbers(column.cells)
         found = date_numbers.read_numbers(numbers, column.name, settings, notes)

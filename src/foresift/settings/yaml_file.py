@@ -42,6 +42,13 @@ def unicode_encoding(head: bytes) -> str | None:
     return None
 
 
+def is_mostly_utf8(raw: bytes) -> bool:
+    """Whether bytes that fail as UTF-8 are damaged UTF-8 rather than a legacy code page."""
+    text = raw.decode(errors="replace")
+    broken = text.count("\ufffd")
+    return len(re.findall(r"[^\x00-\x7f]", text)) - broken >= 2 * broken
+
+
 def read_config(path: str | os.PathLike[str]) -> dict[str, Any]:
     """The keys and values of a config file."""
     text = _text_of(Path(path))
@@ -72,15 +79,18 @@ def _text_of(path: Path) -> str:
         raise SettingsError(f"Cannot read the config {path}: {error.strerror}.") from None
     if len(raw) > MAX_CONFIG_BYTES:
         raise SettingsError(f"{path} is above the limit of {MAX_CONFIG_BYTES:,} bytes on a config.")
-    for encoding in (unicode_encoding(raw) or "utf-8", "cp1252"):
-        try:
-            text = raw.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        # Text pasted from a web page is often indented with no-break spaces.
-        spaced = re.sub(r"(?m)^[ \xa0]+|(?<=[:,-])\xa0", lambda run: " " * len(run[0]), text)
-        return re.sub(r"(?m)[ \t\xa0]+(?=\r?$)|(?<=:)\t+", " ", spaced.rstrip("\x1a"))
-    raise SettingsError(f"The encoding of {path} is not recognised. Save it as UTF-8.")
+    try:
+        text = raw.decode(unicode_encoding(raw) or "utf-8")
+    except UnicodeDecodeError as error:
+        # Only scattered accents are surely Western; a wrong guess would garble names and paths.
+        odd = re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", raw)
+        if odd or unicode_encoding(raw) or is_mostly_utf8(raw):
+            line = raw.count(b"\n", 0, error.start) + 1
+            raise SettingsError(f"{path}, line {line}: this is not UTF-8. Save it so.") from None
+        text = raw.decode("cp1252")
+    # Text pasted from a web page is often indented with no-break spaces.
+    spaced = re.sub(r"(?m)^[ \xa0]+|(?<=[:,-])\xa0", lambda run: " " * len(run[0]), text)
+    return re.sub(r"(?m)\t+(?=\r?$)|(?<=:)\t+", " ", spaced.rstrip("\x1a"))
 
 
 def _fault(place: Any, problem: str) -> yaml.MarkedYAMLError:
