@@ -58,4 +58,13 @@ def _anchored(given: Mapping[str, Any], folder: Path) -> dict[str, Any]:
         place = given.get(key)
         if isinstance(place, str | Path) and "://" not in str(place):
             anchored[key] = str(folder / Path(place).expanduser())
+    output = given.get("output")
+    options = dict(output) if isinstance(output, Mapping) else {"path": output}
+    place = options.get("path")
+    if isinstance(place, str | Path):
+        # A SQLite URL holds a path too.
+        scheme = "sqlite:///" if str(place).startswith("sqlite:///") else ""
+        path = str(place).removeprefix(scheme)
+        if "://" not in path:
+            anchored["output"] = options | {"path": f"{scheme}{folder / Path(path).expanduser()}"}
     return anchored
