@@ -105,6 +105,9 @@ class Windows:
         means = window_means(self.values, self.starts, self.stops)
         return replace(self, means=means, centered=True)
 
+    def uncentered(self) -> Windows:
+        return replace(self, means=np.zeros(len(self)), centered=False)
+
     def latest(self, count: int) -> Floats:
         """Shape (windows, count): the last values, newest first, centred; zero before the start."""
         places = self.stops[:, None] - 1 - np.arange(count)
