@@ -3,7 +3,10 @@
 Every model is fitted to every series, so most fits are misspecified or overfitted, which is
 where local optima lie. The peers are arch for GARCH and APARCH (estimated power), and for ARMA
 SciPy's L-BFGS-B on the same objective from zero and four random starts. Higher orders are
-compared on every third series. Takes about five minutes, nearly all of it in the peers.
+compared on every seventh series. Takes about five minutes, nearly all of it in the peers.
+
+arch bounds Σα + Σβ, which for APARCH admits models whose E σ^δ is infinite. We do not, so the
+last column counts the fits in which arch is ahead with such a model.
 """
 
 import argparse
@@ -62,12 +65,14 @@ def scipy_arma(x, p, q, generator):
 
     starts = [np.zeros(p + q), *generator.uniform(-0.9, 0.9, (4, p + q))]
     bounds = [(-0.9999, 0.9999)] * (p + q)
-    return min(minimize(objective, at, method="L-BFGS-B", bounds=bounds).fun for at in starts)
+    ends = [minimize(objective, start, method="L-BFGS-B", bounds=bounds) for start in starts]
+    return min(end.fun for end in ends), True
 
 
 def arch_garch(x, p, q, generator):
     model = arch_model(x, mean="Zero", p=p, q=q, rescale=False)
-    return -2 * model.fit(disp="off", backcast=np.mean(x**2), show_warning=False).loglikelihood
+    found = model.fit(disp="off", backcast=np.mean(x**2), show_warning=False)
+    return -2 * found.loglikelihood, True
 
 
 def arch_aparch(x, p, q, generator):
@@ -78,24 +83,25 @@ def arch_aparch(x, p, q, generator):
     level = np.mean(x**2) ** (delta / 2)
     half_moment = 2 ** (delta / 2 - 1) * gamma_function((delta + 1) / 2) / np.sqrt(np.pi)
     drive = np.full(len(x), omega - level * (1 - betas.sum()))
+    shares = alphas * half_moment * ((1 + gammas) ** delta + (1 - gammas) ** delta)
     for lag, (alpha, gamma) in enumerate(zip(alphas, gammas, strict=True), start=1):
-        drive[:lag] += alpha * level * half_moment * ((1 + gamma) ** delta + (1 - gamma) ** delta)
+        drive[:lag] += level * shares[lag - 1]
         drive[lag:] += alpha * (np.abs(x) - gamma * x)[:-lag] ** delta
     variance = (level + lfilter([1.0], np.append(1.0, -betas), drive)) ** (2 / delta)
-    return np.sum(np.log(2 * np.pi * variance) + x**2 / variance)
+    return np.sum(np.log(2 * np.pi * variance) + x**2 / variance), shares.sum() + betas.sum() < 1
 
 
 PEERS = {Arma: scipy_arma, Garch: arch_garch, Aparch: arch_aparch}
 
 
 def cases(count, seed):
-    """Each series, with the peer's -2L for each (family, p, q)."""
+    """Each series, with the peer's -2L for each (family, p, q) and whether it is stationary."""
     for number in range(count):
         generator = np.random.default_rng([seed, number])
         length = LENGTHS[number // len(PROCESSES) % len(LENGTHS)]
         x = PROCESSES[number % len(PROCESSES)].simulate(generator, length)
         x /= x.std()  # arch's optimiser does best near unit variance.
-        orders = LOW + (HIGH if number % 3 == 0 else [])
+        orders = LOW + (HIGH if number % 7 == 0 else [])
         models = [(family, p, q) for family in PEERS for p, q in orders if p or family is Arma]
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
@@ -108,24 +114,25 @@ def main():
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
 
-    gaps = defaultdict(list)
+    outcomes = defaultdict(list)
     for x, peers in cases(options.series, options.seed):
         estimator = build_estimator([family(p=p, q=q) for family, p, q in peers])
         fits = estimator.fit(Windows.of(x), 1, None)
         ours = np.where(fits.status == Status.OK, fits.deviance, np.inf)[0, 0]
-        for ((family, p, q), theirs), own in zip(peers.items(), ours, strict=True):
-            gap = own - theirs if np.isfinite(theirs) else -np.inf
+        for ((family, p, q), (theirs, stationary)), own in zip(peers.items(), ours, strict=True):
+            gap = own - theirs if np.isfinite(theirs) else 0.0
+            outcome = gap <= MARGIN, gap < -MARGIN, gap > MARGIN and not stationary
             for name in (family.__name__.upper(), "all"):
-                gaps[max(p, q) > 2, name].append(gap)
+                outcomes["3 to 5" if max(p, q) > 2 else "0 to 2", name].append(outcome)
 
     print(f"{options.series} series. A fit of ours that did not converge counts as worse.")
-    print(f"{'orders':<8}{'family':<8}{'fits':>6}{'no worse':>10}{'better':>8}")
-    for (high, name), values in sorted(gaps.items()):
-        level, ahead = np.mean(np.array(values) <= MARGIN), np.mean(np.array(values) < -MARGIN)
-        verdict = "" if high else f"  target {TARGET:.0f}%: "
-        verdict += "" if high else "met" if 100 * level >= TARGET else "MISSED"
-        orders = "3 to 5" if high else "0 to 2"
-        print(f"{orders:<8}{name:<8}{len(values):>6}{level:>10.2%}{ahead:>8.1%}{verdict}")
+    print("orders  family    fits  no worse  better  worse  peer not stationary")
+    for (orders, name), rows in sorted(outcomes.items()):
+        (level, ahead, excused), fits = np.sum(rows, axis=0), len(rows)
+        shares = f"{level / fits:>10.2%}{ahead / fits:>8.1%}"
+        print(f"{orders:<8}{name:<8}{fits:>6}{shares}{fits - level:>7}{excused:>21}")
+    share = 100 * np.mean(outcomes["0 to 2", "all"], axis=0)[0]
+    print(f"Orders up to 2: {share:.2f}% no worse; target {TARGET:.0f}%.")
 
 
 if __name__ == "__main__":

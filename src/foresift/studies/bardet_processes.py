@@ -39,10 +39,8 @@ class Process:
 
     @property
     def structure(self) -> Structure:
-        lags = map(_lags, (self.ar, self.ma, self.alpha, self.beta))
-        return Structure(False, next(lags), next(lags), next(lags), next(lags))._replace(
-            asymmetric=self.gamma != 0 or self.power != 2, power=self.power
-        )
+        ar, ma, arch, garch = map(_lags, (self.ar, self.ma, self.alpha, self.beta))
+        return Structure(False, ar, ma, arch, garch, self.gamma != 0 or self.power != 2, self.power)
 
     def simulate(self, generator: np.random.Generator, length: int) -> Floats:
         terms = [np.array(part, dtype=float) for part in (self.ar, self.ma, self.alpha, self.beta)]
