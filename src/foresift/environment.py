@@ -1,6 +1,9 @@
-"""Environment variables that stop Prefect and MLflow from calling home."""
+"""The environment of a process that runs Foresift. Importing the library changes none of it."""
 
 import os
+import sys
+from collections.abc import Mapping
+from pathlib import Path
 
 NO_CALLS_HOME = {
     "DO_NOT_TRACK": "true",
@@ -12,9 +15,50 @@ NO_CALLS_HOME = {
     "MLFLOW_SKIP_PIP_REQUIREMENTS_CHECK": "true",
     "MLFLOW_UV_AUTO_DETECT": "false",
 }
+QUIET = {
+    "MLFLOW_LOGGING_LEVEL": "ERROR",
+    "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
+    "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
+    "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL",
+    "PREFECT_LOGGING_INTERNAL_LEVEL": "CRITICAL",
+}
+ONE_BLAS_THREAD = dict.fromkeys(
+    ["OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"], "1"
+)
+"""Batches fill the cores, and the matrices of one series are too small to gain from more."""
+
+
+def set_defaults(variables: Mapping[str, str]) -> None:
+    """Set each variable that the user has not."""
+    for name, value in variables.items():
+        os.environ.setdefault(name, value)
 
 
 def keep_local() -> None:
-    """Set each variable that the user has not. Call it before importing either package."""
-    for name, value in NO_CALLS_HOME.items():
-        os.environ.setdefault(name, value)
+    """Stop Prefect and MLflow from calling home. Call it before importing either package."""
+    set_defaults(NO_CALLS_HOME)
+
+
+def prepare_command(verbose: bool) -> None:
+    """Set up a process that belongs to the command line, before any large import."""
+    set_defaults(ONE_BLAS_THREAD if verbose else ONE_BLAS_THREAD | QUIET)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+
+
+def allow_plugins_from(folder: Path) -> None:
+    """Let `plugins` name modules in `folder`, which comes last so that it hides no package."""
+    if str(folder) not in sys.path:
+        sys.path.append(str(folder))
+
+
+def usable_cores() -> int:
+    """The cores that this process may use, within its affinity and a container's quota."""
+    affinity = getattr(os, "sched_getaffinity", None)
+    cores = len(affinity(0)) if affinity else os.cpu_count() or 1
+    try:
+        quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
+    except (OSError, ValueError):
+        return cores
+    return max(1, min(cores, -(-quota // period)))

@@ -1,0 +1,45 @@
+"""The selection job without Prefect: the same stages, record and MLflow run as the flow's."""
+
+import logging
+from collections.abc import Mapping
+from pathlib import Path
+
+from foresift.chain.ingest import Ingested, ingest
+from foresift.flows.batches import compute_batches
+from foresift.flows.compilation import announce_compilation
+from foresift.flows.dask_runner import require_dask
+from foresift.settings.schema import Settings
+from foresift.tasks.faults import with_retries
+from foresift.tracking.recording import Outcome, Recording, shown_source
+from foresift.tracking.spool import TrackedRun
+from foresift.tracking.store import Store
+
+logger = logging.getLogger(__name__)
+
+
+def check_setup(settings: Settings, out: str | Path | None = None) -> None:
+    """Refuse what would stop the job later, before any time is spent or anything is created."""
+    Store()
+    if settings.on_dask:
+        require_dask()
+
+
+def read_data(settings: Settings) -> Ingested:
+    """Ingest the settings' data, trying again after a passing fault."""
+    announce_compilation()
+    logger.info("Reading %s", shown_source(settings.data))
+    return with_retries(lambda: ingest(settings))
+
+
+def select_directly(
+    ingested: Ingested,
+    out: str | Path | None = None,
+    tags: Mapping[str, str] | None = None,
+    parent: TrackedRun | None = None,
+) -> Outcome:
+    """Select, write the record (to `out` as well, if given) and log the run."""
+    announce_compilation()
+    with Recording(ingested, out, tags, parent) as recording:
+        compute_batches(ingested, recording, orchestrated=False)
+        recording.seal()
+        return recording.track()

@@ -1,0 +1,71 @@
+"""Where batches are computed: threads, worker processes, or threads until processes would pay."""
+
+import queue
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+from foresift.chain.batch import run_batch
+from foresift.chain.plan import Plan
+from foresift.data.panel import Panel
+from foresift.environment import usable_cores
+from foresift.flows.workers import Worker
+from foresift.tables import Tables
+
+SECONDS_WORTH_PROCESSES = 10
+"""Starting a process costs about two seconds, and saves the share of time that holds the GIL."""
+MOST_BATCHES_IN_STAGES = 16
+"""Beyond this a batch is one task: eight would cost the server more than they tell."""
+
+Work = Callable[[], Tables]
+
+
+class Runner:
+    """Computes batches in this machine's threads or processes. `compute` is thread-safe."""
+
+    def __init__(self, plan: Plan, orchestrated: bool) -> None:
+        self.plan, self.orchestrated = plan, orchestrated
+        self.slots = plan.settings.workers or usable_cores()
+        """How many batches can be computed at once."""
+        self.in_processes = plan.settings.runner == "processes"
+        self._batches = self._remaining = 0
+        self._workers = [Worker(plan.settings.plugins) for _ in range(self.slots)]
+        self._idle: queue.LifoQueue[Worker] = queue.LifoQueue()
+        for worker in self._workers:
+            self._idle.put(worker)
+
+    def expect(self, batches: int) -> None:
+        self._batches = self._remaining = batches
+
+    def compute(self, panel: Panel) -> Tables:
+        # A copy without the cached estimators, which threads need not share or pipes carry.
+        plan, started = replace(self.plan), time.monotonic()
+        self._remaining -= 1
+        work: Work = partial(run_batch, plan, panel)
+        if self.in_processes:
+            work = partial(self._in_process, work)
+        if self.orchestrated:
+            from foresift.tasks.batch import batch, run_batch_in_stages
+
+            if self.in_processes or self._batches > MOST_BATCHES_IN_STAGES:
+                work = partial(batch, work)
+            else:
+                work = partial(run_batch_in_stages, plan, panel)
+        tables = work()
+        if plan.settings.runner == "auto" and self.slots > 1:
+            ahead = (time.monotonic() - started) * self._remaining / self.slots
+            worth = ahead > SECONDS_WORTH_PROCESSES and self._remaining > 2 * self.slots
+            self.in_processes |= worth
+        return tables
+
+    def _in_process(self, work: Work) -> Tables:
+        worker = self._idle.get()
+        try:
+            return worker.run(work)
+        finally:
+            self._idle.put(worker)
+
+    def close(self) -> None:
+        for worker in self._workers:
+            worker.close()

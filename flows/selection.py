@@ -1,0 +1,88 @@
+"""The selection flow: from a config or a data file to a tested forecast, its record and its run."""
+
+from collections.abc import Mapping
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from prefect import flow
+
+from foresift.chain.ingest import Ingested
+from foresift.flows.batches import compute_batches
+from foresift.flows.compilation import announce_compilation
+from foresift.flows.direct import read_data, select_directly
+from foresift.flows.flow_runs import close_crashed, flow_tags, logging_to_prefect
+from foresift.flows.loading import settings_of
+from foresift.tasks.ingest import ingest
+from foresift.tasks.record import record
+from foresift.tasks.track import track
+from foresift.tracking.recording import Outcome, Recording, log_refusal, shown_source
+from foresift.tracking.spool import TrackedRun
+
+__all__ = ["Outcome", "select_directly", "select_in_flow", "selection_flow"]
+
+
+@dataclass(frozen=True)
+class _Handover:
+    """What cannot be a flow parameter, because those are JSON."""
+
+    ingested: Ingested | None = None
+    tags: Mapping[str, str] = field(default_factory=dict)
+    parent: TrackedRun | None = None
+
+
+_handover: ContextVar[_Handover | None] = ContextVar("handover", default=None)
+
+
+@flow(name="foresift-selection", persist_result=False)
+def selection_flow(
+    source: str, overrides: dict[str, Any] | None = None, out: str | None = None
+) -> Outcome:
+    """Choose a model for each series and horizon, test the choice, and forecast with it.
+
+    Args:
+        source: The absolute path of a YAML config or of a data file.
+        overrides: Settings that replace the config's.
+        out: A folder for the record, besides the MLflow run.
+    """
+    given = _handover.get() or _Handover()
+    tags = {**given.tags, **flow_tags()}
+    announce_compilation()
+    with logging_to_prefect():
+        ingested = ingest(lambda: given.ingested or _read(source, overrides, tags))
+        with Recording(ingested, out, tags, given.parent) as recording:
+            close_crashed(recording.run.store)
+            compute_batches(ingested, recording, orchestrated=True)
+            return track(record(recording))
+
+
+def _read(source: str, overrides: dict[str, Any] | None, tags: Mapping[str, str]) -> Ingested:
+    """Nobody watches a scheduled run, so bad input is logged as a failed run too."""
+    settings = None
+    try:
+        settings = settings_of(source, overrides)
+        return read_data(settings)
+    except Exception as error:
+        log_refusal(settings or Path(shown_source(source)).stem, error, tags)
+        raise
+
+
+def select_in_flow(
+    ingested: Ingested,
+    out: str | Path | None = None,
+    tags: Mapping[str, str] | None = None,
+    parent: TrackedRun | None = None,
+) -> Outcome:
+    """Run the flow, or a subflow, on data that is already read. See `select_directly`."""
+    settings = ingested.plan.settings
+    changed = settings.model_dump(mode="json", exclude_defaults=True)
+    # Prefect reads braces in a run's name as a template.
+    name = str(settings.name).replace("{", "{{").replace("}", "}}")
+    token = _handover.set(_Handover(ingested, tags or {}, parent))
+    try:
+        return selection_flow.with_options(flow_run_name=name)(
+            ingested.source["source"], changed, out and str(Path(out).absolute())
+        )
+    finally:
+        _handover.reset(token)

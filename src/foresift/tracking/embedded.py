@@ -1,0 +1,79 @@
+"""SQLite stores on the local disk, made safe against crowds, kills and moves."""
+
+import json
+import logging
+import os
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock
+
+logger = logging.getLogger(__name__)
+
+_PLACES = [
+    ("experiments", "artifact_location"),
+    ("runs", "artifact_uri"),
+    ("logged_models", "artifact_location"),
+    ("model_versions", "source"),
+    ("model_versions", "storage_location"),
+]
+"""The columns in which MLflow keeps absolute paths."""
+
+
+@contextmanager
+def locked(path: Path) -> Iterator[None]:
+    with FileLock(path):
+        yield
+
+
+@contextmanager
+def creating(database: Path) -> Iterator[None]:
+    """Wrap the first open of a database, under a lock. One left half made is started afresh."""
+    unfinished = database.with_name(f"{database.name}.unfinished")
+    if unfinished.exists():
+        for suffix in ("", "-journal", "-wal", "-shm"):
+            database.with_name(database.name + suffix).unlink(missing_ok=True)
+    if not database.exists():
+        unfinished.touch()
+    yield
+    unfinished.unlink(missing_ok=True)
+
+
+def follow_move(database: Path, note: Path) -> None:
+    """If the store was last opened in another folder, point its runs at their artifacts again."""
+    here = database.parent
+    last = read_json(note)
+    if last == str(here):
+        return
+    if last is not None:
+        with closing(sqlite3.connect(database, timeout=30)) as connection, connection:
+            for table, column in _PLACES:
+                for old, new in [(Path(last).as_uri(), here.as_uri()), (last, str(here))]:
+                    connection.execute(
+                        f"UPDATE {table} SET {column} = :new || substr({column}, length(:old) + 1)"
+                        f" WHERE substr({column} || '/', 1, length(:old) + 1) = :old || '/'",
+                        {"old": old, "new": new},
+                    )
+        logger.warning("the store has moved from %s. Its runs now point to %s.", last, here)
+    write_json(note, str(here))
+
+
+def read_json(path: Path) -> Any:
+    """The file's content, or None if there is no such file."""
+    try:
+        return json.loads(path.read_bytes())
+    except FileNotFoundError:
+        return None
+
+
+def write_json(path: Path, content: Any) -> None:
+    """Replace the file in one step. Only one process may write it at a time."""
+    partial = path.with_name(f".{path.name}.partial")
+    with partial.open("w", encoding="utf-8") as file:
+        json.dump(content, file)
+        file.flush()
+        os.fsync(file.fileno())
+    partial.replace(path)

@@ -1,0 +1,188 @@
+"""One selection's record and MLflow run, from its first batch to its upload."""
+
+from __future__ import annotations
+
+import json
+import logging
+import shutil
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+from foresift.chain.ingest import Ingested
+from foresift.data.remote import describe_url
+from foresift.data.storage import fingerprint
+from foresift.record.loading import load
+from foresift.record.metrics import headline_metrics
+from foresift.record.writing import RecordWriter
+from foresift.result import Result
+from foresift.settings.reading import is_url
+from foresift.settings.schema import Settings
+from foresift.tables import Tables
+from foresift.tracking.lineage import RECORD_TAG, extending_chain
+from foresift.tracking.spool import TrackedRun
+from foresift.tracking.store import RECORD, Store, StoreError
+
+if TYPE_CHECKING:
+    from foresift.tracking.checkpoints import Checkpoints
+
+logger = logging.getLogger(__name__)
+
+KIND = "selection"
+DATA_TAG = "foresift.data_sha256"
+MOST_CHOICE_TAGS = 24
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Where a finished selection is."""
+
+    run_id: str | None
+    """None if MLflow was down from the start."""
+    record: Path
+    """The folder that was asked for; otherwise `kept`."""
+    kept: Path
+    """The run's own copy of the record on this disk, which no other run overwrites."""
+    record_sha256: str
+    link: str | None
+    outage: str | None
+    """Why the run is not in MLflow yet."""
+
+    @property
+    def state(self) -> str:
+        """`logged`, or `pending` until a later run uploads it."""
+        return "pending" if self.outage else "logged"
+
+    @cached_property
+    def result(self) -> Result:
+        return load(self.kept)
+
+
+class Recording:
+    """Use as a context: `add` each batch in order, then `seal`, then `track`."""
+
+    def __init__(
+        self,
+        ingested: Ingested,
+        out: str | Path | None = None,
+        tags: Mapping[str, str] | None = None,
+        parent: TrackedRun | None = None,
+    ) -> None:
+        settings, panel = ingested.plan.settings, ingested.panel
+        self.job = settings.name or "data"
+        self.checkpoints: Checkpoints | None = None
+        self._ingested, self._out = ingested, Path(out).absolute() if out else None
+        dataset = {
+            "name": self.job,
+            "sha256": fingerprint(panel),
+            "source": ingested.source["source"],
+            "profile": json.dumps({"series": len(panel), "num_rows": len(panel.values)}),
+        }
+        known = {
+            DATA_TAG: dataset["sha256"],
+            "foresift.source_sha256": ingested.source["source_sha256"],
+        }
+        params = as_params(settings.to_dict()) | {"data": dataset["source"]}
+        store = parent.store if parent else Store()
+        self.run = TrackedRun(
+            store,
+            self.job,
+            KIND,
+            settings.experiment,
+            params,
+            {**known, **(tags or {})},
+            dataset,
+            parent,
+        )
+        self._stack = ExitStack()
+
+    def __enter__(self) -> Self:
+        with ExitStack() as stack:
+            stack.enter_context(self.run)
+            if self.run.outage and self.run.parent is None:
+                logger.warning("%s The run goes on, and is kept for upload.", self.run.outage)
+            self._writer = RecordWriter(self._out or self._kept, self._ingested)
+            stack.enter_context(self._writer)
+            self._stack = stack.pop_all()
+        return self
+
+    def __exit__(self, *failure: Any) -> None:
+        self._stack.__exit__(*failure)
+
+    @property
+    def _kept(self) -> Path:
+        return self.run.artifacts / RECORD
+
+    def add(self, tables: Tables) -> None:
+        self._writer.add(tables)
+
+    def seal(self) -> None:
+        """Finish the record as the next link of the job's chain."""
+        logger.info("Writing the record")
+        with extending_chain(self.run) as previous:
+            manifest = self._writer.finish(run_id=self.run.run_id, previous=previous)
+            if self._out:
+                with _writing_to(self.run.store.home):
+                    shutil.copytree(self._out, self._kept)
+            result = load(self._kept)
+            tags = {RECORD_TAG: manifest["sha256"], **_choice_tags(result)}
+            with _writing_to(self.run.store.home):
+                self.run.finish(headline_metrics(result), **tags)
+        if self.checkpoints:
+            self.checkpoints.clear()
+
+    def track(self) -> Outcome:
+        run = self.run
+        logger.info("Logging to MLflow")
+        run.upload()
+        digest = run.entry.tags[RECORD_TAG]
+        return Outcome(
+            run.run_id, self._out or self._kept, self._kept, digest, run.link, run.outage
+        )
+
+
+def log_refusal(job: Settings | str, error: Exception, tags: Mapping[str, str]) -> None:
+    """Log a failed run for a job that never got as far as its data."""
+    if isinstance(job, str):
+        run = TrackedRun(Store(), job, KIND, tags=tags)
+    else:
+        params = as_params(job.to_dict())
+        run = TrackedRun(Store(), job.name or "data", KIND, job.experiment, params, tags)
+    with suppress(type(error)), run:
+        raise error
+
+
+def as_params(settings: Mapping[str, Any], prefix: str = "") -> dict[str, str]:
+    """Settings under dotted keys. What a user names, such as a regressor, stays in the values."""
+    params = {}
+    for key, value in settings.items():
+        if isinstance(value, dict) and value and not prefix and key != "regressors":
+            params |= as_params(value, f"{key}.")
+        elif value not in (None, [], {}) or key == "evaluation":
+            params[prefix + key] = value if isinstance(value, str) else json.dumps(value)
+    return params
+
+
+def shown_source(data: Any) -> str:
+    return describe_url(data) if is_url(data) else str(data)
+
+
+def _choice_tags(result: Result) -> dict[str, str]:
+    """The decision, and for one series its model at each horizon. A panel's are in the tables."""
+    tags = {"foresift.decision": result.decision}
+    if result.tables["series"].num_rows == 1:
+        rows = result.tables["forecasts"].slice(0, MOST_CHOICE_TAGS).to_pylist()
+        tags |= {f"model.h{row['h']:02}": str(row["model"]) for row in rows}
+    return tags
+
+
+@contextmanager
+def _writing_to(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        cause = error.strerror or str(error)[:200]
+        raise StoreError(f"cannot write to {folder}: {cause}. Free some space there.") from None

@@ -1,0 +1,274 @@
+"""The MLflow store: where it is, how to open it safely, and how to find a job's runs in it."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from foresift.environment import keep_local, set_defaults
+from foresift.errors import ForesiftError
+from foresift.tracking.embedded import creating, follow_move, locked
+from foresift.tracking.secrets import conceal, reason_of
+
+if TYPE_CHECKING:
+    from mlflow import MlflowClient
+    from mlflow.entities import Run
+
+RECORD = "record"
+"""The artifact path of a run's record."""
+JOB_TAG, KIND_TAG = "foresift.job", "foresift.kind"
+PATIENCE_SECONDS = 5
+"""How long a server may take to answer before it counts as down."""
+_SQLITE = "sqlite:///"
+_SHORT_WAITS = {"MLFLOW_HTTP_REQUEST_MAX_RETRIES": "2", "MLFLOW_HTTP_REQUEST_TIMEOUT": "30"}
+
+
+class StoreError(ForesiftError):
+    """The store cannot be used as it is set up, or does not hold what was asked for."""
+
+
+class StoreDown(StoreError):
+    """The store does not answer."""
+
+    exit_status = 1
+
+
+class Store:
+    """The store at `uri`, else at MLFLOW_TRACKING_URI, else in ./mlruns. It opens on first use."""
+
+    def __init__(self, uri: str | None = None) -> None:
+        uri = uri or os.environ.get("MLFLOW_TRACKING_URI") or f"{_SQLITE}mlruns/mlflow.db"
+        if uri.startswith("file:") or not re.match(r"[\w+.-]+://|databricks$", uri):
+            raise StoreError(
+                f"MLFLOW_TRACKING_URI is the folder {uri}, but MLflow needs a database or a server."
+                " Write sqlite:///FOLDER/mlflow.db, or unset it to use ./mlruns."
+            )
+        self.database: Path | None = None
+        """The SQLite file of an embedded store."""
+        if uri.startswith(_SQLITE):
+            path, mark, options = uri.removeprefix(_SQLITE).partition("?")
+            self.database = Path(path).resolve()
+            uri = f"{_SQLITE}{self.database}{mark}{options}"
+        self.uri = uri
+        """Absolute. It may hold a password: show or log only `address`."""
+        self.address = conceal(uri)
+
+    @property
+    def home(self) -> Path:
+        """The local folder of locks, checkpoints and runs that wait for upload."""
+        if self.database is not None:
+            return self.database.parent / "foresift"
+        state = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state")
+        base = Path(os.environ.get("FORESIFT_HOME") or state / "foresift").absolute()
+        return base / hashlib.sha256(self.address.rstrip("/").encode()).hexdigest()[:16]
+
+    def folder(self, name: str) -> Path:
+        """A writable folder inside `home`."""
+        folder = self.home / name
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            variable = "MLFLOW_TRACKING_URI" if self.database else "FORESIFT_HOME"
+            raise StoreError(
+                f"cannot write to {self.home}: {error.strerror}. Run from a folder that you can"
+                f" write to, or point {variable} at one."
+            ) from None
+        return folder
+
+    @contextmanager
+    def lock(self, name: str) -> Iterator[None]:
+        """Exclude the other processes of this machine. A killed holder releases it."""
+        with locked(self.folder("locks") / f"{file_name(name)}.lock"):
+            yield
+
+    def require(self) -> Store:
+        """For commands that only read: refuse to create an embedded store where there is none."""
+        if self.database is not None and not self.database.exists():
+            raise StoreError(
+                f"there are no runs here: {self.database} does not exist. Go to the folder where"
+                " you ran `foresift run`, or set MLFLOW_TRACKING_URI."
+            )
+        return self
+
+    @cached_property
+    def client(self) -> MlflowClient:
+        """Raises `StoreDown` within seconds if the store does not answer."""
+        keep_local()
+        set_defaults(_SHORT_WAITS)
+        self.check()
+        from mlflow import MlflowClient
+
+        registry = os.environ.get("MLFLOW_REGISTRY_URI") or self.uri
+        with self.lock("open"):
+            if self.database is None:
+                return MlflowClient(self.uri, registry)
+            with creating(self.database):
+                client = MlflowClient(self.uri, registry)
+            follow_move(self.database, self.home / "location")
+            return client
+
+    def check(self) -> None:
+        """Raise `StoreDown` unless the store answers. MLflow itself would retry for minutes."""
+        try:
+            if self.uri.startswith(("http://", "https://")):
+                _greet_server(self.uri)
+            elif self.uri.startswith(("postgres", "mysql")):
+                _greet_database(self.uri)
+            elif self.database is not None and self.database.exists():
+                _greet_file(self.database)
+        except ImportError as error:
+            raise StoreError(
+                f"the driver for {self.address} is missing ({error}). For PostgreSQL, run:"
+                " pip install 'foresift[postgres]', and start the URI with postgresql+psycopg://."
+            ) from None
+        except Exception as error:
+            cause = reason_of(_first_cause(error)).splitlines()[0].rstrip(".")
+            raise StoreDown(f"MLflow at {self.address} does not answer ({cause}).") from None
+
+    def experiment_id(self, name: str) -> str:
+        """The experiment of this name, created if there is none."""
+        from mlflow.exceptions import MlflowException
+
+        client = self.client
+        with self.lock("open"):
+            found = client.get_experiment_by_name(name)
+            if found is None:
+                place = self.database and (self.database.parent / "artifacts").as_uri()
+                # The tag makes MLflow's interface open on the runs rather than on traces.
+                tags = {"mlflow.experimentKind": "custom_model_development"}
+                try:
+                    return client.create_experiment(name, place, tags)
+                except MlflowException:
+                    # Another machine may have been first.
+                    if (found := client.get_experiment_by_name(name)) is None:
+                        raise
+        if found.lifecycle_stage != "active":
+            raise StoreError(
+                f"the MLflow experiment '{name}' is deleted. Restore it with `mlflow experiments"
+                f" restore -x {found.experiment_id}`, or set 'experiment' to another name."
+            )
+        return found.experiment_id
+
+    def runs(
+        self,
+        job: str,
+        kind: str = "selection",
+        status: str | None = "FINISHED",
+        most: int | None = None,
+        deleted: bool = False,
+    ) -> list[Run]:
+        """A job's runs in every experiment, the latest first. A status of None means any."""
+        from mlflow.entities import ViewType
+
+        view = ViewType.ALL if deleted else ViewType.ACTIVE_ONLY
+        experiments: list[str] = []
+        token = None
+        while token or not experiments:
+            listed = self.client.search_experiments(view, page_token=token)
+            experiments += [experiment.experiment_id for experiment in listed]
+            if not (token := listed.token):
+                break
+        # A name can hold any quotation mark, and MLflow's filters have no escape.
+        terms = [f"tags.`{JOB_TAG}_key` = '{job_key(job)}'", f"tags.`{KIND_TAG}` = '{kind}'"]
+        terms += [f"attributes.status = '{status}'"] if status else []
+        order = ["attributes.end_time DESC", "attributes.start_time DESC"]
+        found: list[Run] = []
+        while experiments:
+            size = min(most or 1000, 1000)
+            page = self.client.search_runs(
+                experiments, " and ".join(terms), view, size, order, token
+            )
+            found += page
+            if not (token := page.token) or (most and len(found) >= most):
+                break
+        return found[:most]
+
+    def find_run(self, run_id: str) -> Run:
+        from mlflow.exceptions import MlflowException
+
+        try:
+            return self.require().client.get_run(run_id)
+        except MlflowException as error:
+            if error.error_code not in ("RESOURCE_DOES_NOT_EXIST", "INVALID_PARAMETER_VALUE"):
+                raise StoreDown(f"MLflow at {self.address}: {reason_of(error)}") from None
+            raise StoreError(
+                f"there is no run {run_id} in {self.address}. `foresift history NAME` lists a"
+                " job's runs."
+            ) from None
+
+    def local_record(self, run: Run) -> Path | None:
+        """Where a run's record is or will be, if its artifacts are on this machine's disk."""
+        from mlflow.utils.file_utils import local_file_uri_to_path
+
+        place = run.info.artifact_uri
+        is_local = place.startswith(("file:", "/"))
+        return Path(local_file_uri_to_path(place)) / RECORD if is_local else None
+
+    def download_record(self, run_id: str, destination: str | Path) -> Path:
+        """The folder of a run's record: in place if it is on this disk, else under `destination`.
+
+        Treat it as read-only.
+        """
+        run = self.find_run(run_id)
+        if not self.client.list_artifacts(run_id, RECORD):
+            raise StoreError(f"the run {run_id} ({run.info.status}) has no record.")
+        return self.local_record(run) or Path(
+            self.client.download_artifacts(run_id, RECORD, str(destination))
+        )
+
+    def link(self, experiment_id: str, run_id: str) -> str:
+        """A run's page: on the server, or where `foresift ui` shows it."""
+        is_server = self.uri.startswith(("http://", "https://"))
+        base = re.sub(r"://[^/]*@", "://", self.address) if is_server else "http://127.0.0.1:5000"
+        return f"{base.rstrip('/')}/#/experiments/{experiment_id}/runs/{run_id}"
+
+
+def job_tags(job: str, kind: str) -> dict[str, str]:
+    """The tags by which `Store.runs` finds a run."""
+    return {JOB_TAG: job, f"{JOB_TAG}_key": job_key(job), KIND_TAG: kind}
+
+
+def job_key(job: str) -> str:
+    return hashlib.sha256(job.encode(errors="backslashreplace")).hexdigest()[:16]
+
+
+def file_name(name: str) -> str:
+    """A safe and distinct file name for any name."""
+    return f"{re.sub(r'[^A-Za-z0-9_-]+', '_', name)[:40]}-{job_key(name)}"
+
+
+def _greet_server(uri: str) -> None:
+    from mlflow.utils.credentials import get_default_host_creds
+    from mlflow.utils.rest_utils import http_request
+
+    credentials = get_default_host_creds(uri)
+    answer = http_request(credentials, "/health", "GET", max_retries=0, timeout=PATIENCE_SECONDS)
+    if answer.status_code >= 500:
+        raise ConnectionError(f"HTTP status {answer.status_code}")
+
+
+def _greet_database(uri: str) -> None:
+    import sqlalchemy
+
+    limit = {"connect_timeout": PATIENCE_SECONDS}
+    sqlalchemy.create_engine(
+        uri, poolclass=sqlalchemy.NullPool, connect_args=limit
+    ).connect().close()
+
+
+def _greet_file(database: Path) -> None:
+    with database.open("r+b") as file:
+        if file.read(16) not in (b"", b"SQLite format 3\0"):
+            raise OSError("the file is not a SQLite database")
+
+
+def _first_cause(error: BaseException) -> BaseException:
+    while (earlier := error.__cause__ or error.__context__) is not None:
+        error = earlier
+    return error
