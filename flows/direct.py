@@ -8,9 +8,10 @@ from foresift.chain.ingest import Ingested, ingest
 from foresift.flows.batches import compute_batches
 from foresift.flows.compilation import announce_compilation
 from foresift.flows.dask_runner import require_dask
+from foresift.record.signing import signing_key
 from foresift.settings.schema import Settings
 from foresift.tasks.faults import with_retries
-from foresift.tracking.recording import Outcome, Recording, shown_source
+from foresift.tracking.recording import Outcome, Recording, check_output, shown_source
 from foresift.tracking.spool import TrackedRun
 from foresift.tracking.store import Store
 
@@ -20,6 +21,8 @@ logger = logging.getLogger(__name__)
 def check_setup(settings: Settings, out: str | Path | None = None) -> None:
     """Refuse what would stop the job later, before any time is spent or anything is created."""
     Store()
+    check_output(out)
+    signing_key(settings.record)
     if settings.on_dask:
         require_dask()
 

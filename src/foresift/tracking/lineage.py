@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from foresift.tracking.embedded import read_json, write_json
 from foresift.tracking.secrets import reason_of
@@ -15,8 +16,8 @@ RECORD_TAG = "foresift.record_sha256"
 
 
 @contextmanager
-def extending_chain(run: TrackedRun) -> Iterator[str | None]:
-    """The hash of the job's latest record. The block must finish `run` with its own as a tag.
+def extending_chain(run: TrackedRun) -> Iterator[dict[str, Any] | None]:
+    """The link to the job's latest record. The block must finish `run` with `RECORD_TAG`.
 
     Overlapping runs take turns here. The local note knows of runs that MLflow has not received
     yet, and MLflow of those made on other machines; the later of the two is the chain's end.
@@ -24,15 +25,19 @@ def extending_chain(run: TrackedRun) -> Iterator[str | None]:
     job = run.entry.name
     note = run.store.folder("latest") / f"{file_name(job)}.json"
     with run.store.lock(f"chain {job}"):
-        known = [tuple(end) for end in (read_json(note), _latest_logged(run)) if end]
-        ended, previous = max(known, default=(0, None))
+        known = filter(None, [_latest_logged(run), read_json(note)])
+        previous = max(known, key=lambda link: link["ended"], default=None)
         # Runs are listed by their end, so it must rise along the chain whatever the clocks say.
-        run.entry.ended = max(now(), ended + 1)
+        run.entry.ended = max(now(), previous["ended"] + 1 if previous else 0)
         yield previous
-        write_json(note, [run.entry.ended, run.entry.tags[RECORD_TAG]])
+        write_json(note, _link(run.entry.tags[RECORD_TAG], run.run_id, run.entry.ended))
 
 
-def _latest_logged(run: TrackedRun) -> tuple[int, str] | None:
+def _link(sha256: str, run_id: str | None, ended: int) -> dict[str, Any]:
+    return {"sha256": sha256, "run_id": run_id, "ended": ended}
+
+
+def _latest_logged(run: TrackedRun) -> dict[str, Any] | None:
     if run.outage:
         return None
     try:
@@ -41,6 +46,6 @@ def _latest_logged(run: TrackedRun) -> tuple[int, str] | None:
     except Exception as error:
         logger.warning("%s The record follows this machine's last one.", reason_of(error))
         return None
-    if latest and RECORD_TAG in latest[0].data.tags:
-        return latest[0].info.end_time, latest[0].data.tags[RECORD_TAG]
-    return None
+    if not latest or RECORD_TAG not in latest[0].data.tags:
+        return None
+    return _link(latest[0].data.tags[RECORD_TAG], latest[0].info.run_id, latest[0].info.end_time)

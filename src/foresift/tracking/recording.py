@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import json
 import logging
-import shutil
-from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Mapping
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -15,16 +14,18 @@ from typing import TYPE_CHECKING, Any, Self
 from foresift.chain.ingest import Ingested
 from foresift.data.remote import describe_url
 from foresift.data.storage import fingerprint
+from foresift.record.layout import RecordError
 from foresift.record.loading import load
 from foresift.record.metrics import headline_metrics
-from foresift.record.writing import RecordWriter
+from foresift.record.staging import Staging
+from foresift.record.writing import RESERVED, RecordWriter, copy_record
 from foresift.result import Result
 from foresift.settings.reading import is_url
 from foresift.settings.schema import Settings
 from foresift.tables import Tables
 from foresift.tracking.lineage import RECORD_TAG, extending_chain
-from foresift.tracking.spool import TrackedRun
-from foresift.tracking.store import RECORD, Store, StoreError
+from foresift.tracking.spool import FLOW_TAG, TrackedRun
+from foresift.tracking.store import RECORD, Store
 
 if TYPE_CHECKING:
     from foresift.tracking.checkpoints import Checkpoints
@@ -74,7 +75,7 @@ class Recording:
         settings, panel = ingested.plan.settings, ingested.panel
         self.job = settings.name or "data"
         self.checkpoints: Checkpoints | None = None
-        self._ingested, self._out = ingested, Path(out).absolute() if out else None
+        self._ingested, self._out = ingested, Path(out).expanduser().absolute() if out else None
         dataset = {
             "name": self.job,
             "sha256": fingerprint(panel),
@@ -104,7 +105,8 @@ class Recording:
             stack.enter_context(self.run)
             if self.run.outage and self.run.parent is None:
                 logger.warning("%s The run goes on, and is kept for upload.", self.run.outage)
-            self._writer = RecordWriter(self._out or self._kept, self._ingested)
+            check_output(self._out)
+            self._writer = RecordWriter(self._kept, self._ingested)
             stack.enter_context(self._writer)
             self._stack = stack.pop_all()
         return self
@@ -123,14 +125,13 @@ class Recording:
         """Finish the record as the next link of the job's chain."""
         logger.info("Writing the record")
         with extending_chain(self.run) as previous:
-            manifest = self._writer.finish(run_id=self.run.run_id, previous=previous)
-            if self._out:
-                with _writing_to(self.run.store.home):
-                    shutil.copytree(self._out, self._kept)
+            flow_run_id = self.run.entry.tags.get(FLOW_TAG)
+            self._writer.finish(self.run.run_id, previous, flow_run_id=flow_run_id)
             result = load(self._kept)
-            tags = {RECORD_TAG: manifest["sha256"], **_choice_tags(result)}
-            with _writing_to(self.run.store.home):
-                self.run.finish(headline_metrics(result), **tags)
+            metrics, tags = headline_metrics(result), _choice_tags(result)
+            if self._out:
+                copy_record(self._kept, self._out)
+            self.run.finish(metrics, **tags, **{RECORD_TAG: self._writer.sha256})
         if self.checkpoints:
             self.checkpoints.clear()
 
@@ -142,6 +143,17 @@ class Recording:
         return Outcome(
             run.run_id, self._out or self._kept, self._kept, digest, run.link, run.outage
         )
+
+
+def check_output(out: str | Path | None) -> None:
+    """Refuse a folder that could not take the record, leaving it as it is."""
+    if out:
+        try:
+            Staging(Path(out).expanduser().absolute(), RESERVED).discard()
+        except OSError as error:
+            raise RecordError(
+                f"cannot write to {out}: {error.strerror}. Name another folder for the record."
+            ) from None
 
 
 def log_refusal(job: Settings | str, error: Exception, tags: Mapping[str, str]) -> None:
@@ -177,12 +189,3 @@ def _choice_tags(result: Result) -> dict[str, str]:
         rows = result.tables["forecasts"].slice(0, MOST_CHOICE_TAGS).to_pylist()
         tags |= {f"model.h{row['h']:02}": str(row["model"]) for row in rows}
     return tags
-
-
-@contextmanager
-def _writing_to(folder: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        cause = error.strerror or str(error)[:200]
-        raise StoreError(f"cannot write to {folder}: {cause}. Free some space there.") from None

@@ -76,11 +76,11 @@ class TrackedRun:
         try:
             self._lock.acquire()
             self.artifacts.mkdir(parents=True)
-            self._save()
         except OSError as error:
             self._release(discard=True)
-            raise StoreError(f"cannot write to {self.store.home}: {error.strerror}.") from None
+            raise self._unwritable(error) from None
         try:
+            self._save()
             if self.outage is None:
                 self._open()
         except BaseException:
@@ -138,7 +138,17 @@ class TrackedRun:
             self._release()
 
     def _save(self) -> None:
-        write_json(self.folder / "run.json", asdict(self.entry))
+        try:
+            write_json(self.folder / "run.json", asdict(self.entry))
+        except OSError as error:
+            self.entry.status = "RUNNING"
+            raise self._unwritable(error) from None
+
+    def _unwritable(self, error: OSError) -> StoreError:
+        return StoreError(
+            f"cannot write to {self.store.home}: {error.strerror}. Free some space there, or check"
+            " the permissions."
+        )
 
     def _release(self, discard: bool = False) -> None:
         if discard:

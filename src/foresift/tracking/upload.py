@@ -65,7 +65,7 @@ def open_run(store: Store, entry: Entry, may_exist: bool = False) -> None:
 
 
 def close_run(store: Store, entry: Entry, artifacts: Path) -> Path | None:
-    """Log the outcome. Artifacts for a store on this disk are moved there; that place is returned."""
+    """Log the outcome. If the store is on this disk, return where the artifacts have moved to."""
     from mlflow.entities import Metric, RunTag
 
     client, run_id = store.client, str(entry.run_id)
