@@ -66,7 +66,7 @@ def estimated_variance_statistic(
     for lag in range(1, lags + 1):
         lagged[lag - 1, lag:] = u[:-lag]
     information = 2 * g @ g.T + d @ d.T
-    if not (np.isfinite(information).all() and u @ u > _NO_VARIATION * n):
+    if not (np.isfinite(information).all() and u.var() > _NO_VARIATION):
         return np.nan
     # A parameter that the data do not identify has no effect on the residuals: leave it out.
     scale = np.sqrt(np.maximum(information.diagonal(), np.finfo(float).tiny))
