@@ -55,7 +55,7 @@ class Linear(Family):
 
 
 class OwnLags(Linear):
-    method: Annotated[tuple[Method, ...] | None, BeforeValidator(as_list), Field(min_length=1)] = (
+    method: Annotated[tuple[Method, ...], BeforeValidator(as_list), Field(min_length=1)] | None = (
         None
     )
     """`plugin` (iterate the one-step model), `direct` (one regression for each horizon) or both.
