@@ -1,13 +1,16 @@
 """How a training window behaves, which decides the automatic pools that take part."""
 
+from typing import get_args
+
 import numpy as np
 
 from foresift.arrays import Codes, Floats, Ints
 from foresift.compiled import kernel
+from foresift.settings.pools import Behaviour
 from foresift.windows import Windows
 
-BEHAVIOURS = ("ordinary", "short", "intermittent", "returns", "straight", "periodic", "constant")
-ORDINARY, SHORT, INTERMITTENT, RETURNS, STRAIGHT, PERIODIC, CONSTANT = range(len(BEHAVIOURS))
+BEHAVIOURS: tuple[str, ...] = (*get_args(Behaviour), "constant")
+ORDINARY, STATIONARY, SHORT, INTERMITTENT, RETURNS, STRAIGHT, PERIODIC, CONSTANT = range(8)
 EXPLANATIONS = {
     SHORT: "The series is too short to choose among models.",
     INTERMITTENT: "The series is intermittent: never negative, and often zero.",
@@ -18,10 +21,11 @@ EXPLANATIONS = {
 
 FEWEST_POINTS = 6
 ZERO_SHARE = 0.3
+FEWEST_FOR_UNIT_ROOT_TEST, UNIT_ROOT_CRITICAL_VALUE = 25, -3.43  # Dickey-Fuller at 1%
 FEWEST_RETURNS = 250
 CLUSTERING_LAGS, CLUSTERING_CRITICAL_VALUE = 5, 15.09  # χ²(5) at 1%
 RECENT_POINTS = 5_000
-"""Only this many of the latest points are looked at for zeros and for clustering."""
+"""Only this many of the latest points are looked at for zeros, clustering and a unit root."""
 
 
 def classify(windows: Windows) -> Codes:
@@ -51,7 +55,24 @@ def _classify(values: Floats, starts: Ints, stops: Ints, season: int) -> Codes:
             kinds[window] = INTERMITTENT
         elif n >= FEWEST_RETURNS and negatives and _like_returns(values, recent, stop):
             kinds[window] = RETURNS
+        elif n >= FEWEST_FOR_UNIT_ROOT_TEST and _reverts_to_mean(values, recent, stop):
+            kinds[window] = STATIONARY
     return kinds
+
+
+@kernel
+def _reverts_to_mean(values: Floats, start: int, stop: int) -> bool:
+    """Dickey and Fuller's test with a constant, unless the variation is mostly a steady trend."""
+    n = stop - start - 1
+    level, drift = 0.0, (values[stop - 1] - values[start]) / n
+    for t in range(start, stop - 1):
+        level += values[t] / n
+    xx = xy = yy = xt = 0.0
+    for t in range(start, stop - 1):
+        x, y = values[t] - level, values[t + 1] - values[t] - drift
+        xx, xy, yy, xt = xx + x * x, xy + x * y, yy + y * y, xt + x * (t - start)
+    trending = 12 * xt**2 > 0.3 * xx * float(n) ** 3
+    return not trending and xy < UNIT_ROOT_CRITICAL_VALUE * np.sqrt((xx * yy - xy**2) / (n - 2))
 
 
 @kernel

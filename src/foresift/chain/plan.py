@@ -107,7 +107,7 @@ def make_plan(settings: Settings, panel: Panel) -> Plan:
     """Resolve what the settings leave to the data, and refuse what the data rules out."""
     season = panel.seasons[0] if panel.seasons else None
     horizon = settings.horizon or min(season or HORIZON_WITHOUT_SEASON, MAX_HORIZON)
-    pools = settings.own_pools() or automatic_pools(panel.seasons, panel.regressor_names)
+    pools = settings.own_pools() or automatic_pools(panel.seasons, bool(panel.regressor_names))
     for pool in pools:
         for step in pool.steps():
             required = step.name in SEASONAL_STEPS and not (step.if_needed or pool.optional)

@@ -56,6 +56,7 @@ class PoolRun:
         if self.pool.suits is not None:
             suited = np.array([behaviour in self.pool.suits for behaviour in BEHAVIOURS])
             self.status[~suited[training.behaviour]] = Status.NOT_SUITED
+        self.status[training.windows.lengths < self.pool.fewest_points] = Status.NOT_SUITED
 
     @property
     def idle(self) -> bool:

@@ -31,6 +31,14 @@ class Hindsight:
             self.now.ends,
         )
 
+    def horizons_spanned(self, counts: Floats) -> Floats:
+        """How many forecast paths that do not overlap lie behind these `counts` from `totals`."""
+        horizon = counts.shape[1]
+        gaps = np.ones(self.now.series.max(initial=0) + 1)
+        same = np.diff(self.past.series) == 0
+        gaps[self.past.series[1:][same]] = np.diff(self.past.ends)[same]
+        return counts[:, -1] * np.minimum(gaps[self.now.series] / horizon, 1)
+
 
 @kernel
 def _known(

@@ -12,7 +12,7 @@ from foresift.registry import Registry
 from foresift.settings.base import MAX_CANDIDATES, Strict, as_list
 from foresift.settings.transforms import POWER_STEPS, Step, automatic_steps
 
-Behaviour = Literal["ordinary", "short", "intermittent", "returns", "straight", "periodic"]
+Behaviour = Literal["ordinary", "stationary", "short", "intermittent", "returns", "straight", "periodic"]
 
 
 def _parse_entry(given: Any, key: str, registry: Registry[Any]) -> Any:
@@ -133,6 +133,8 @@ class Pool(PoolKeys):
     """Its share in `combine`, before the backtest adjusts it. 0 makes it a benchmark only."""
     history: Annotated[int, Field(ge=3)] | None = None
     """Train on at most this many of the latest points."""
+    fewest_points: Annotated[int, Field(ge=0)] = 0
+    """Take part only where the training data is at least this long."""
     optional: bool = False
     """Drop out, with the reason, where the data rules the pool out (a zero under `log`)."""
     suits: Annotated[tuple[Behaviour, ...] | None, BeforeValidator(as_list)] = None

@@ -18,6 +18,7 @@ _OPTIONS = {
     "period": SEASONAL_STEPS,
     "shrink": ("classical",),
     "memory": ("classical",),
+    "harmonics": ("classical",),
     "if_needed": ("log", "diff", *SEASONAL_STEPS),
 }
 
@@ -37,6 +38,8 @@ class Step(Strict):
     """`classical`: shrink the seasonal pattern toward zero by the share of it that is noise."""
     memory: Annotated[float, Field(gt=0, le=1)] = 1.0
     """`classical`: the weight of a cycle relative to the one after it."""
+    harmonics: Annotated[int, Field(ge=1)] | None = None
+    """`classical`: smooth the pattern to this many harmonics, as suits a year of daily data."""
 
     @model_validator(mode="before")
     @classmethod

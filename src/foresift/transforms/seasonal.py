@@ -36,6 +36,8 @@ def fit_classical(
     patterns, ratios, seasonal = seasonal_patterns(windows, period, step.memory)
     active = active & seasonal if step.if_needed else active
     patterns[~active] = 0
+    if step.harmonics:
+        patterns = np.fft.irfft(np.fft.rfft(patterns)[:, : step.harmonics + 1], period)
     if step.shrink:
         patterns *= signal_share(ratios)[:, None]
     future = patterns[:, np.arange(horizon) % period]
