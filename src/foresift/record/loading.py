@@ -1,0 +1,85 @@
+"""`foresift.load`: open a record as a result. It reads data only, and imports nothing it names."""
+
+from __future__ import annotations
+
+import warnings
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from foresift.data.panel import Panel
+from foresift.data.storage import panel_from_arrow
+from foresift.errors import ForesiftError, ForesiftWarning
+from foresift.record.layout import DATA, MANIFEST, DamagedRecord, read_manifest
+from foresift.record.stored import StoredFile, StoredTables
+from foresift.result import Result
+from foresift.settings.loading import parse_settings
+from foresift.settings.pools import PoolKeys
+from foresift.settings.production import OperationSettings
+from foresift.settings.schema import Settings
+
+
+class StoredResult(Result):
+    """A result whose tables and data are read on first use. `provenance` is its manifest."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder.absolute()
+        self.provenance = manifest = read_manifest(folder)
+        try:
+            self.tables = StoredTables(self.folder, manifest["tables"])
+            self.decision, self.source = manifest["plan"]["decision"], manifest["source"]
+        except (KeyError, TypeError, AttributeError) as error:
+            raise DamagedRecord(
+                f"{MANIFEST} in {folder} is damaged, at {error}. Restore it from a copy."
+            ) from None
+        self._data = StoredFile(self.folder, DATA) if DATA in manifest["files"] else None
+
+    @cached_property
+    def settings(self) -> Settings:  # type: ignore[override]
+        return _readable_settings(self.provenance["settings"])
+
+    @cached_property
+    def panel(self) -> Panel | None:  # type: ignore[override]
+        if self._data is None:
+            return None
+        try:
+            with pq.ParquetFile(self._data.path()) as file:
+                return panel_from_arrow(file.read())
+        except (pa.ArrowException, OSError, ValueError, KeyError) as error:
+            raise self._data.unreadable(error) from None
+
+
+def load(folder: str | Path) -> StoredResult:
+    """Open a folder written by `--out` or `Result.save`. `foresift verify` checks it."""
+    path = Path(folder).expanduser()
+    return StoredResult(path.parent if path.name == MANIFEST else path)
+
+
+def recorded_settings(recorded: dict[str, Any], plugins: bool = False) -> Settings:
+    """The settings that decide the result. Plugins are imported only if that is asked for."""
+    left_out = {*OperationSettings.model_fields, *(() if plugins else ("plugins",))}
+    return parse_settings({key: value for key, value in recorded.items() if key not in left_out})
+
+
+def _readable_settings(recorded: dict[str, Any]) -> Settings:
+    named = {"plugins": tuple(recorded.get("plugins") or ())}
+    for keep in (recorded, {k: v for k, v in recorded.items() if k not in _POOL_KEYS}, {}):
+        try:
+            settings = parse_settings(keep | {"plugins": ()})
+        except ForesiftError:
+            continue
+        if keep is not recorded:
+            warnings.warn(
+                "`settings` leaves out some of this record's settings, which need a plugin or "
+                "another release. All of them are in `provenance['settings']`.",
+                ForesiftWarning,
+                stacklevel=4,
+            )
+        break
+    return settings.model_copy(update=named)
+
+
+_POOL_KEYS = {*PoolKeys.model_fields, "pools"}

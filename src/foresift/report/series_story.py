@@ -1,0 +1,264 @@
+"""One series' decision, evidence and forecast in sentences and small tables."""
+
+from __future__ import annotations
+
+import json
+from typing import Any
+
+from foresift.report.blocks import Section, Table
+from foresift.report.evidence import LOSS_COLUMNS, LOSS_NAMES, Evidence, date_labels
+from foresift.report.wording import (
+    NOTHING,
+    at_steps,
+    column_format,
+    compared,
+    joined,
+    missing,
+    number,
+    p_value,
+    percent,
+    plural,
+    ratio,
+    runs,
+    span,
+    step_ranges,
+)
+
+MOST_RUNS = 12
+MOST_MODELS = 3
+MOST_FORECASTS = 24
+MOST_WARNINGS = 6
+WARNING_KINDS = ("fallback", "data", "guard", "dropped", "backtest")
+_STEP_NAMES = {
+    "boxcox": "Box–Cox",
+    "diff": "difference",
+    "seasonal_diff": "seasonal difference",
+    "classical": "seasonal adjustment",
+    "stl": "STL adjustment",
+}
+_FINDINGS = {
+    "ljung_box": ("Ljung–Box", "autocorrelation remains in the residuals"),
+    "portmanteau": (
+        "The portmanteau test",
+        "the variance of the residuals moves in a way that is not modelled, so intervals can be"
+        " too narrow in turbulent periods",
+    ),
+}
+
+
+def series_sections(evidence: Evidence, brief: bool = True) -> list[Section]:
+    """`brief` cuts long lists to what fits a terminal."""
+    if evidence["forecasts"].empty:
+        reason = evidence["series"].reason.iloc[0]
+        return [Section("Warnings", [f"This series has no forecast. {reason}"], warning=True)]
+    sections = [
+        Section("Decision", _decision(evidence, brief)),
+        Section("Evidence", [*_backtest(evidence), *_comparisons(evidence), *_passed(evidence)]),
+        Section("Warnings", _warnings(evidence, brief), warning=True),
+        Section("Forecast", _forecast(evidence, brief)),
+    ]
+    return [section for section in sections if section.parts]
+
+
+def _decision(evidence: Evidence, brief: bool) -> list[str | Table]:
+    run, members = evidence.run, evidence.members
+    if set(members.selector) == {"fallback"}:
+        return [f"{members.model.iloc[0]}, as a fallback: no selector could choose a model."]
+    if members.h.duplicated().any():
+        varies = members.groupby("selector").weight.agg(lambda w: w.max() - w.min()).max() > 0.005
+        lead = f"A weighted combination of {plural(len(evidence.weights), 'selector')}"
+        if set(evidence["forecasts"].model) != {"Combination"} and members.model.nunique() == 1:
+            lead = f"{members.model.iloc[0]}, on which {len(evidence.weights)} selectors agree"
+        ending = ", with weights that vary by step." if varies else "."
+        return [lead + ending, _combination(evidence)]
+    folded = runs(members.itertuples(), lambda row: (row.selector, row.model))
+    leader = folded[0][0]
+    what = f"{leader.model}" if members.model.nunique() == 1 else "A model for each step"
+    if run.decision == "best":
+        lead = f"{what}: the selector with the lowest backtest {LOSS_NAMES[run.loss]} decides."
+    elif criterion := run.criterion(leader.selector):
+        scores = evidence["scores"]
+        count = ((scores.selector == leader.selector) & (scores.h == 1)).sum()
+        lead = f"{what}, chosen by {criterion} from {plural(count, 'candidate')}."
+    else:
+        lead = f"{what}, the only candidate."
+    if members["transform"].nunique() == 1 and (steps := transform_words(leader.transform)):
+        lead += f" Fitted after: {steps}."
+    shown = folded[:MOST_RUNS] if brief else folded
+    rows = [
+        [
+            step_ranges(row.h for row in fold),
+            fold[0].model,
+            fold[0].selector if run.decision == "best" else "",
+            _lowest_loss(evidence, fold) if run.decision == "best" else _margin(evidence, fold),
+        ]
+        for fold in shown
+    ]
+    table = Table(["step", "model", "selector", "why"], rows, "llll").without_empty_columns()
+    later = [f"Steps from {folded[len(shown)][0].h} on: see `members`."] if folded != shown else []
+    return [lead, table, *later] if len(table.headings) > 2 or len(rows) > 1 else [lead]
+
+
+def _combination(evidence: Evidence) -> Table:
+    rows = []
+    for selector in evidence.weights.index:
+        own = evidence.members[evidence.members.selector == selector]
+        absent = [0.0] if len(own) < evidence.run.horizon else []
+        steps = own.groupby("model", sort=False).h.agg(list)
+        models = [f"{model} at {step_ranges(found, 3)}" for model, found in steps.items()]
+        if len(steps) == 1:
+            models = list(steps.index)
+        elif len(steps) > MOST_MODELS:
+            models[MOST_MODELS - 1 :] = [f"{len(steps) - MOST_MODELS + 1} more"]
+        criterion, margins = evidence.run.criterion(selector), own.margin.dropna()
+        margin = f" by {span(margins, lambda value: number(value, 2), '–')}" if len(margins) else ""
+        rows.append(
+            [
+                selector,
+                span([*own.weight, *absent], percent, "–").replace("%–", "–"),
+                "; ".join(models),
+                criterion.removeprefix("the ") + margin if criterion else "",
+                ratio(evidence.relative_errors.get(selector)),
+            ]
+        )
+    headings = ["selector", "weight", "model", "won on", "rel. MAE"]
+    return Table(headings, rows, "lrllr").without_empty_columns()
+
+
+def _margin(evidence: Evidence, fold: list[Any]) -> str:
+    criterion = evidence.run.criterion(fold[0].selector).removeprefix("the ")
+    opposed = [row for row in fold if not missing(row.margin)]
+    if not opposed:
+        return "no other candidate was eligible" if criterion else ""
+    rivals = {row.runner_up for row in opposed}
+    rival = rivals.pop() if len(rivals) == 1 else "the next best"
+    margins = span([row.margin for row in opposed], lambda value: number(value, 3))
+    if min(row.margin for row in opposed) < 0:
+        return f"{criterion}'s own rule; margin {margins} against {rival}"
+    return f"ties with {rival}" if margins == "0" else f"{criterion} is {margins} below {rival}"
+
+
+def _lowest_loss(evidence: Evidence, fold: list[Any]) -> str:
+    run, accuracy = evidence.run, evidence["accuracy"]
+    rows = accuracy[
+        accuracy.h.isin([row.h for row in fold]) & accuracy.selector.isin(run.selectors)
+    ]
+    means = rows.groupby("selector", sort=False)[LOSS_COLUMNS[run.loss]].mean().dropna()
+    if fold[0].selector not in means:
+        return "listed first, with no backtest to go by"
+    own, others = means[fold[0].selector], means.drop(fold[0].selector)
+    rival = f"; next {others.idxmin()}, {number(others.min())}" if len(others) else ""
+    return f"{LOSS_NAMES[run.loss]} {number(own)}{rival}"
+
+
+def transform_words(written: str) -> str:
+    names = [step if isinstance(step, str) else step["name"] for step in json.loads(written)]
+    return ", ".join(_STEP_NAMES.get(name, name) for name in names)
+
+
+def _backtest(evidence: Evidence) -> list[str]:
+    run, own = evidence.run, evidence.own_accuracy
+    if own.empty:
+        return [] if run.evaluation else ["The backtest is off, so accuracy was not measured."]
+    relative = evidence.relative_errors[run.decision]
+    scale = " on the transformed scale" if run.transformed else ""
+    sentence = f"Backtest at {plural(own.n.max(), 'origin')}{scale}: MAE {number(own.mae.mean())}"
+    sentence += "" if missing(relative) else f", {compared(relative, run.baseline)}"
+    sentence += "." if missing(own.mase.mean()) else f" (MASE {ratio(own.mase.mean())})."
+    shares = {level: own[f"coverage-{level}"].mean() for level in evidence.levels}
+    return [sentence, *coverage_sentence(shares)]
+
+
+def coverage_sentence(shares: dict[str, Any]) -> list[str]:
+    if not shares:
+        return []
+    levels, covered = [f"{level}%" for level in shares], [percent(s) for s in shares.values()]
+    return [f"The {joined(levels)} intervals covered {joined(covered)} of the outcomes."]
+
+
+def _comparisons(evidence: Evidence) -> list[str]:
+    run, tests = evidence.run, evidence["comparisons"]
+    tests = tests[(tests["first"] == run.decision) | (tests["second"] == run.decision)]
+    if tests.empty:
+        return []
+    if tests.verdict.str.startswith("not testable").all():
+        return [f"Diebold–Mariano: {tests.verdict.iloc[0].replace(':', ',')}."]
+    first = tests["first"] == run.decision
+    tests = tests.assign(
+        rival=tests["second"].where(first, tests["first"]),
+        ahead=(tests.mean_difference < 0) == first,
+    )
+    clear, findings = tests[tests.p_adjusted < run.significance], []
+    for word, side in (("better", clear[clear.ahead]), ("worse", clear[~clear.ahead])):
+        by_rival = side.groupby("rival", sort=False).h.agg(list)
+        texts = [f"{rival} {at_steps(steps, run.horizon)}" for rival, steps in by_rival.items()]
+        findings += [f"{word} than {joined(texts, 3)}"] if texts else []
+    if rest := tests.rival.nunique() - clear.rival.nunique():
+        others = joined(list(dict.fromkeys(r for r in tests.rival if r not in set(clear.rival))))
+        named = others if rest <= 2 else f"the other {rest}" if findings else "any selector"
+        findings.append(f"no significant difference from {named}")
+    return [f"Diebold–Mariano at {run.level}, Holm-adjusted: {'; '.join(findings)}."]
+
+
+def _passed(evidence: Evidence) -> list[str]:
+    tests = evidence.of_members("diagnostics").dropna(subset="p_value")
+    if tests.empty or tests.rejected.any():
+        return []
+    lowest = p_value(tests.p_value.min())
+    return [f"Goodness of fit: no test rejects at {evidence.run.level} (lowest p = {lowest})."]
+
+
+def _rejections(evidence: Evidence) -> list[str]:
+    tests, sentences = evidence.of_members("diagnostics"), []
+    several = evidence.members.selector.map(evidence.run.pool).nunique() > 1
+    for test, rows in tests[tests.rejected].groupby("test", sort=False):
+        name, meaning = _FINDINGS.get(test, (test, "the model does not fit"))
+        count = (tests.test == test).sum()
+        models = joined(list(dict.fromkeys(rows.model)), 3)
+        if count > 1 and (several or len(rows) > 1):
+            share = f"all {count}" if len(rows) == count else f"{len(rows)} of the {count}"
+            models = f"{share} fitted models, {models}"
+        highest = p_value(rows.p_value.max())
+        relation = "< 0.001" if highest[0] == "<" else f"{'≤' if len(rows) > 1 else '='} {highest}"
+        sentences.append(f"{name} rejects {models} (p {relation}): {meaning}.")
+    return sentences
+
+
+def _warnings(evidence: Evidence, brief: bool) -> list[str]:
+    run, events = evidence.run, evidence["events"]
+    sentences = _rejections(evidence)
+    relative = evidence.relative_errors.get(run.decision)
+    if relative is not None and relative >= 1.005:
+        sentences.append(f"In the backtest, {run.baseline} did better than this decision.")
+    said = list(run.manifest["source"].get("warnings", ()))
+    for kind in WARNING_KINDS:
+        said += list(events.message[events.kind == kind])
+    if brief and len(said) > MOST_WARNINGS:
+        said[MOST_WARNINGS - 1 :] = [f"{len(said) - MOST_WARNINGS + 1} more are in `events`."]
+    return list(dict.fromkeys(sentences + said))
+
+
+def _forecast(evidence: Evidence, brief: bool) -> list[str | Table]:
+    forecasts = evidence["forecasts"]
+    levels = list(dict.fromkeys(evidence.levels[-2:])) if brief else evidence.levels
+    bounds = [[f"forecast-{side}-{level}" for side in ("lo", "hi")] for level in levels]
+    typical = [*forecasts.forecast, *(forecasts[bounds[0]].iloc[0] if bounds else ())]
+    write, own = column_format(typical), evidence.own_accuracy.set_index("h")
+    relative = (own.mae / own.baseline_mae).to_dict()
+    dates = date_labels(forecasts.ds, evidence.run.manifest["data"]["frequency"])
+    rows = [
+        [
+            str(row["h"]),
+            date,
+            write(row["forecast"]),
+            *(f"{write(row[low])} to {write(row[high])}" for low, high in bounds),
+            ratio(relative.get(row["h"])),
+        ]
+        for row, date in zip(forecasts.to_dict("records"), dates, strict=True)
+    ]
+    headings = ["step", "date", "forecast", *(f"{level}% interval" for level in levels), "rel. MAE"]
+    if brief and len(rows) > MOST_FORECASTS:
+        rows[MOST_FORECASTS // 2 : -3] = [["…", *[""] * (len(headings) - 1)]]
+    if all(row[-1] in NOTHING for row in rows):
+        headings, rows = headings[:-1], [row[:-1] for row in rows]
+    return [Table(headings, rows, "rl".ljust(len(headings), "r"))]

@@ -1,0 +1,125 @@
+"""What a result says, for one series or a panel. Every view of it tells this same story."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from foresift.record.overview import overview
+from foresift.record.provenance import outline
+from foresift.report.blocks import Section, Story, Table
+from foresift.report.evidence import LOSS_NAMES, TEST_NAMES, Evidence, Run
+from foresift.report.series_story import coverage_sentence, series_sections
+from foresift.report.wording import compared, joined, percent, plural, ratio, shorten
+
+if TYPE_CHECKING:
+    from foresift.result import Result
+
+MOST_TROUBLED = 5
+_EVENTS = {
+    "data": "The data of {} was repaired or looks doubtful",
+    "guard": "A guard acted on {}",
+    "dropped": "A selector dropped out for {}",
+}
+
+
+def tell(result: Result, brief: bool = True) -> Story:
+    manifest = outline(result)
+    run, data = Run(manifest), manifest["data"]
+    spacing = "" if data["frequency"].startswith("counter") else data["frequency"]
+    spacing = f" ({spacing})" if spacing else ""
+    size = plural(data["points"], "point") + spacing
+    if data["series"] == 1:
+        name = result.tables["series"]["unique_id"][0].as_py()
+        sections = series_sections(Evidence(run, name, result.tables), brief)
+    else:
+        size = f"{plural(data['series'], 'series')}, {size}"
+        sections = _panel_sections(run, overview(result), brief)
+    ahead = plural(run.horizon, "step")
+    subtitle = f"{size} from {data['first']} to {data['last']}, forecast {ahead} ahead"
+    return Story(shorten(manifest["name"], 200), subtitle, sections)
+
+
+def _panel_sections(run: Run, summary: dict[str, Any], brief: bool) -> list[Section]:
+    sections = [
+        Section("Decision", _decision(run, summary)),
+        Section("Evidence", _accuracy(run, summary)),
+        Section("Warnings", _warnings(run, summary, brief), warning=True),
+    ]
+    return [section for section in sections if section.parts]
+
+
+def _decision(run: Run, summary: dict[str, Any]) -> list[str | Table]:
+    counts = summary["series"]
+    if run.decision == "combine":
+        rule = "Each series gets a weighted combination of the selectors' forecasts."
+    elif run.decision == "best":
+        rule = f"The lowest backtest {LOSS_NAMES[run.loss]} decides, for each series and step."
+    elif criterion := run.criterion(run.decision):
+        rule = f"Each series gets the model that {criterion} chooses for each step."
+    else:
+        rule = f"Each series is forecast by {run.decision}."
+    forecast = counts["total"] - counts["failed"]
+    done = f"{forecast:,} of {counts['total']:,}" if counts["failed"] else f"All {forecast:,}"
+    active = [row for row in summary["selectors"] if row["used"] or row["scored"]]
+    rows = [
+        [
+            row["selector"],
+            percent(row["weight"]),
+            f"{row['used']:,}",
+            f"{row['wins']:,}" if row["scored"] else "",
+            ratio(row["mase"]),
+            ratio(row["relative_mae"]),
+        ]
+        for row in sorted(active, key=lambda row: (-round(row["weight"] or 0, 6), -row["wins"]))
+    ]
+    headings = ["selector", "mean weight", "used in", "best in", "MASE", "rel. MAE"]
+    table = [Table(headings, rows, "lrrrrr").without_empty_columns()] if len(rows) > 1 else []
+    return [f"{rule} {done} series have a forecast.", *table]
+
+
+def _accuracy(run: Run, summary: dict[str, Any]) -> list[str]:
+    accuracy = summary["accuracy"]
+    if accuracy is None:
+        cause = (
+            "No series is long enough for a backtest" if run.evaluation else "The backtest is off"
+        )
+        return [f"{cause}, so accuracy was not measured."]
+    sentence = (
+        f"Backtest of {plural(accuracy['series'], 'series')}: MAE is "
+        f"{compared(accuracy['relative_mae'] or 1, run.baseline)} (geometric mean), lower in "
+        f"{accuracy['better']:,} series and higher in {accuracy['worse']:,}."
+    )
+    if accuracy["mase"] is not None:
+        flat = accuracy["without_mase"]
+        without = f", without {plural(flat, 'series')} for which it is undefined" if flat else ""
+        sentence += f" Mean MASE is {ratio(accuracy['mase'])}{without}."
+    return [sentence, *coverage_sentence(accuracy["coverage"])]
+
+
+def _warnings(run: Run, summary: dict[str, Any], brief: bool) -> list[str | Table]:
+    counts, accuracy = summary["series"], summary["accuracy"]
+    parts: list[str | Table] = list(run.manifest["source"].get("warnings", ()))
+    if accuracy and (accuracy["relative_mae"] or 1) >= 1.005:
+        parts.append(f"In the backtest, {run.baseline} did better than this decision.")
+    if rejected := {test: count for test, count in summary["rejected"].items() if count}:
+        texts = [f"{n:,} ({TEST_NAMES.get(test, test)})" for test, n in rejected.items()]
+        parts.append(
+            f"Goodness of fit at {run.level}: the leading one-step model is rejected in "
+            f"{joined(texts)} of {counts['ok']:,} series. See `diagnostics`."
+        )
+    events = [(text, summary["events"].get(kind)) for kind, text in _EVENTS.items()]
+    if said := [text.format(plural(count, "series")) for text, count in events if count]:
+        parts.append(f"{'. '.join(said)}. See `events`.")
+    outcomes = {"failed": "failed", "fallback": "fell back to a naive forecast"}
+    if said := [f"{plural(counts[k], 'series')} {v}" for k, v in outcomes.items() if counts[k]]:
+        rows = [
+            [shorten(row["unique_id"], 40), row["status"], shorten(row["reason"], 240)]
+            for status in outcomes
+            for row in [row for row in summary["troubled"] if row["status"] == status][
+                : MOST_TROUBLED if brief else None
+            ]
+        ]
+        more = counts["failed"] + counts["fallback"] > len(rows)
+        parts.append(joined(said) + (". All are in `series`; the first are:" if more else ":"))
+        parts.append(Table(["series", "status", "reason"], rows, "lll"))
+    return parts
