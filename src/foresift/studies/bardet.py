@@ -124,7 +124,7 @@ def size_and_power(name: str, process: Process, length: int, trial: Trial) -> It
                 *percentage(rejected),
                 paper=row[LENGTHS.index(length)] if row else None,
                 check=printed.CHECKED.get((name, length, f"{quantity}, K = {lags}")),
-                note=printed.test_note(name, quantity),
+                note=printed.portmanteau_note(name, quantity),
             )
 
 

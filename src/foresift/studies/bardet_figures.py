@@ -62,7 +62,8 @@ CHECKED: dict[tuple[str, int, str], float] = {
     for name, lengths in _TRUE_MODEL.items()
     for length, shares in lengths.items()
     for penalty, share in zip(("log n", "√n"), shares, strict=True)
-} | {("ARCH(2)", 500, "power, K = 3"): 77}
+}
+CHECKED["ARCH(2)", 500, "power, K = 3"] = 77
 
 OTHER_FORM = "Our covariance for the test differs from the paper's, whose size is not 5%."
 
@@ -77,7 +78,7 @@ def selection_note(name: str, penalty: str) -> str:
     return ""
 
 
-def test_note(name: str, quantity: str) -> str:
+def portmanteau_note(name: str, quantity: str) -> str:
     if (name, quantity, 3) not in TEST:
         return "Not in the paper."
     return OTHER_FORM if "ARCH" in name else ""

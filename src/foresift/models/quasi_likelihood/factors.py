@@ -8,6 +8,7 @@ Once the MA factor is fixed the best AR factor is a regression, so a grid of the
 from functools import cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from foresift.arrays import Floats
 from foresift.compiled import summing_kernel
@@ -20,7 +21,7 @@ _APART = 0.75
 
 
 @cache
-def _grid(degree: int) -> tuple[Floats, Floats]:
+def _grid(degree: int) -> tuple[Floats, NDArray[np.complex128]]:
     """MA factors 1 - b₁B - b₂B², as rows b₁ and b₂, and an inverse root of each."""
     if degree == 1:
         return np.array([_REAL_ROOTS, np.zeros_like(_REAL_ROOTS)]), _REAL_ROOTS + 0j

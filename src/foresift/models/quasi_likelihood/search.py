@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain
+from math import prod
 
 import numpy as np
 
@@ -21,6 +22,8 @@ LOW_ORDER = 2
 _GARCH_STARTS = ((0.1, 0.8), (0.01, 0.985), (0.3, 0.3))
 _ARCH_START = (0.8, 0.0)
 _FACTOR_STARTS = 3
+# A model with more nested in it than this grows along its longest set of lags alone.
+_MOST_NESTED = 200
 # Two descents that end this close in deviance found the same optimum; the first is kept.
 _SAME = 1e-3
 
@@ -122,6 +125,7 @@ class Lattice:
 def _variance_starts(node: Node, mean: Floats) -> Iterator[Floats]:
     """Starts with the mean and power of `mean`, and all the memory on the last GARCH lag."""
     layout, model = node.layout, node.layout.structure
+    shares: Sequence[tuple[float, float]]
     if model.garch:
         shares = _GARCH_STARTS if node.low_order else _GARCH_STARTS[:1]
     else:
@@ -138,16 +142,16 @@ def _variance_starts(node: Node, mean: Floats) -> Iterator[Floats]:
 def _nested(model: Structure) -> Iterator[Structure]:
     if not (model.ma or model.arch):
         return  # A regression has one optimum, and needs no help to find it.
-    if model.ar:
-        yield model._replace(ar=model.ar[:-1])
-    if model.ma:
-        yield model._replace(ma=model.ma[:-1])
-    if model.garch:
-        yield model._replace(garch=model.garch[:-1])
-    if len(model.arch) > 1:
-        yield model._replace(arch=model.arch[:-1])
-    elif model.arch and not model.garch:
-        yield Structure(model.mean, model.ar, model.ma)
+    terms = [model.ar, model.ma, model.arch, model.garch]
+    kinds = [kind for kind in range(4) if terms[kind]]
+    if prod(len(lags) + 1 for lags in terms) > _MOST_NESTED:
+        kinds = [max(kinds, key=lambda kind: len(terms[kind]))]
+    for kind in kinds:
+        ar, ma, arch, garch = (lags[:-1] if i == kind else lags for i, lags in enumerate(terms))
+        if arch:
+            yield model._replace(ar=ar, ma=ma, arch=arch, garch=garch)
+        elif not garch:
+            yield Structure(model.mean, ar, ma)
     if model.power is None:
         yield model._replace(power=1.0)
         yield model._replace(power=2.0)
