@@ -57,6 +57,11 @@ def weekdays_of(days: Ints) -> Ints:
     return (days + 3) % 7
 
 
+def has_one_time_of_day(stamps: Ints) -> bool:
+    blocks = (stamps[start : start + 65_536] - stamps[0] for start in range(0, len(stamps), 65_536))
+    return all((block // DAY * DAY == block).all() for block in blocks)
+
+
 def wall_clock(stamps: Ints, timezone: str | None) -> Ints:
     """What a clock in the zone shows at each instant."""
     if timezone in (None, "UTC"):

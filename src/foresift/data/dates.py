@@ -1,6 +1,7 @@
 """Read a column of dates, settling day or month first from the whole column."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -89,12 +90,21 @@ def read_with_pattern(texts: pa.Array, pattern: str) -> Dates:
 
 def read_texts(texts: pa.Array, settings: ReadSettings, notes: Notes) -> Dates:
     """Read distinct texts. Only their distinct date parts go through Python."""
-    try:
+    # A failing cast still visits every text, so each is tried on a few first.
+    with suppress(pa.ArrowInvalid):
+        texts[:100].cast(pa.timestamp("us"))
         return read_timestamps(pa.chunked_array([texts.cast(pa.timestamp("us"))]))
-    except pa.ArrowInvalid:
-        pass
+    with suppress(pa.ArrowInvalid):
+        texts[:100].cast(pa.timestamp("us", "UTC"))
+        instants = texts.cast(pa.timestamp("us", "UTC")).view(pa.int64()).to_numpy()
+        clocks = pc.replace_substring_regex(texts, r"Z$|[+-][0-9]{2}(:?[0-9]{2})?$", "")
+        wall = np.array(clocks.cast(pa.timestamp("us")).view(pa.int64()))
+        return Dates(wall, shifts=(wall - instants).astype(np.float64))
     for pattern, replacement in REWRITES:
-        texts = pc.replace_substring_regex(texts, pattern, replacement)
+        # In a long column, a rewrite that changes nothing in a sample is not worth a pass.
+        sample = texts.take(np.arange(0, len(texts), len(texts) // 20_000 + 1))
+        if not pc.replace_substring_regex(sample, pattern, replacement).equals(sample):
+            texts = pc.replace_substring_regex(texts, pattern, replacement)
     timed = pc.extract_regex(texts, WITH_CLOCK)
     has_clock = pc.and_(
         pc.is_valid(timed),

@@ -34,7 +34,7 @@ def scratch_file(stack: ExitStack) -> IO[bytes]:
 def lines_of(file: IO[bytes]) -> Iterator[str]:
     """The lines of a UTF-8 file from its start, with their endings."""
     file.seek(0)
-    text = io.TextIOWrapper(file, encoding="utf-8-sig", newline="")  # type: ignore[type-var]
+    text = io.TextIOWrapper(file, encoding="utf-8-sig", newline="")
     try:
         while line := text.readline(MAX_LINE):
             if len(line) == MAX_LINE:
@@ -90,7 +90,7 @@ def _first_misfit(file: IO[bytes]) -> bytes | None:
     block = b""
     try:
         for block in blocks_of(file):
-            decoder.decode(block)
+            decoder.decode(block[:4] if block.isascii() else block)
         decoder.decode(b"", final=True)
     except UnicodeDecodeError:
         return block

@@ -77,8 +77,7 @@ def series_ids(
         return pa.array([only]), np.zeros(len(table), dtype=np.int32)
     column = roles.joined_ids([_carried_down(label.as_text(), notes) for label in labels])
     assert column.codes is not None
-    used, codes = compact(column.codes, len(column.cells))
-    ids = column.cells.take(used)
+    ids, codes = column.cells, column.codes
     if (blank := ids.index("").as_py()) >= 0:
         place = table.place(int(np.argmax(codes == blank)))
         raise DataError(

@@ -13,6 +13,7 @@ from foresift.data.calendars import (
     Anchor,
     Calendar,
     days_of_month,
+    has_one_time_of_day,
     months_of,
     weekdays_of,
 )
@@ -43,9 +44,9 @@ def align_days(rows: Rows, notes: Notes) -> Rows:
     if len(later) and np.median(later - earlier) < 20 * HOUR:
         return rows
     rows = rows.on_wall_clock()
-    times = rows.stamps % DAY
-    if times.min() == times.max():
+    if has_one_time_of_day(rows.stamps):
         return rows
+    times = rows.stamps % DAY
     usual = commonest(times[:100_000])
     moved = (times - usual + 12 * HOUR) % DAY - 12 * HOUR
     if len(later) and _step(later - earlier) % DAY > 2 * HOUR and _is_even(later - earlier):
@@ -79,6 +80,8 @@ def infer_calendar(rows: Rows) -> Calendar:
     months = months_of(later) - months_of(earlier)
     same_day = days_of_month(later) == days_of_month(earlier)
     same_day |= (days_of_month(later + DAY) == 1) & (days_of_month(earlier + DAY) == 1)
+    if len(months) == 1 and 0 < months[0] <= 3 * GRAIN_MONTHS.get(rows.grain, 0):
+        return monthly_calendar(rows, GRAIN_MONTHS[rows.grain])  # two dates show no spacing
     share = (distances == step).mean()
     is_fixed = share >= 0.9 and len(distances) > 3 and same_day.mean() < 0.6
     is_fixed = is_fixed or (step == 4 * WEEK and share == 1 and not same_day.all())
@@ -170,7 +173,7 @@ def align_weeks(rows: Rows, calendar: Calendar, notes: Notes) -> Rows:
         shifts = (own - commonest(own % WEEK) + 3 * DAY) % WEEK - 3 * DAY
         if (shifts != 0).mean() <= 0.2 and (np.diff(own - shifts) > 0).all():
             own -= shifts
-            moved += np.count_nonzero(shifts)
+            moved += int(np.count_nonzero(shifts))
     if moved:
         notes.count("weekly dates moved to their usual weekday", moved)
         notes.warn(f"Moved {counted(moved, 'weekly date')} to the usual weekday of the series.")

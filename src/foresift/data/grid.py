@@ -1,24 +1,16 @@
-"""Find the header and the data among the titles, units and comments of a sheet of cells."""
+"""A sheet of cells as text, and what a cell or a row of names may hold."""
 
 import re
-from collections import Counter
 from dataclasses import dataclass, field
 from itertools import pairwise
 
-import numpy as np
-
-from foresift.data.date_words import looks_like_clock, looks_like_date
+from foresift.data.date_words import looks_like_date
 from foresift.data.numbers import decimal_marks, is_missing
-from foresift.data.report import Notes, listed
-from foresift.data.table import Column, Table
-from foresift.data.words import TARGET_NAMES, TIME_WORDS, bare, month_number, names_time, words_of
-from foresift.errors import DataError
-from foresift.settings.reading import ReadSettings
+from foresift.data.words import month_number
 
 Row = list[str]
-HEAD_ROWS = 600
 COMMENT = re.compile(r"\s*(?:#(?!\d+[,;\t|]|N/A|NV|NUM!|DIV/0!|VALUE!|REF!)|//|%[ %])")
-_JUDGED_COLUMNS = 40
+JUDGED_COLUMNS = 40
 
 
 @dataclass
@@ -33,14 +25,6 @@ class Grid:
     """The names that a comment above the data gives, for when no row does."""
 
 
-@dataclass
-class Heading:
-    names: Row
-    start: int
-    """The first row of data."""
-    aliases: list[Row] = field(default_factory=list)
-
-
 def cell_kind(text: str) -> str:
     if is_missing(text):
         return "empty"
@@ -49,13 +33,13 @@ def cell_kind(text: str) -> str:
     return "date" if looks_like_date(text) else "text"
 
 
-def _is_year(text: str) -> bool:
+def is_year(text: str) -> bool:
     return re.fullmatch(r"(1[6-9]|2[01])\d\d", text) is not None
 
 
 def period_places(names: Row) -> list[int]:
     """The places of the periods in a header that runs across time, or nothing if it does not."""
-    if sum(map(bool, names)) < 2 or not any(map(_is_period, names[:_JUDGED_COLUMNS])):
+    if sum(map(bool, names)) < 2 or not any(map(_is_period, names[:JUDGED_COLUMNS])):
         return []
     places = [place for place, name in enumerate(names) if _is_period(name)]
     years = [int(names[place]) for place in places if names[place].isdigit()]
@@ -83,238 +67,3 @@ def part_of_year(name: str) -> int | None:
     if coded := re.fullmatch(r"(?:q|qtr|quarter) ?0?([1-4])|m(0[1-9]|1[0-2])", name.lower()):
         return int(coded[1]) * 3 - 2 if coded[1] else int(coded[2])
     return month_number(name)
-
-
-def _at(row: Row, place: int) -> str:
-    return row[place] if place < len(row) else ""
-
-
-def _column_kinds(rows: list[Row]) -> list[str]:
-    """What each column mostly holds, judged on the later rows that hold a date or a number."""
-    judged = [[cell_kind(cell) for cell in row[:_JUDGED_COLUMNS]] for row in rows]
-    typed = [kinds for kinds in judged if "number" in kinds or "date" in kinds]
-    typed = typed[len(typed) // 3 :]
-    kinds = []
-    for place in range(max(map(len, typed), default=0)):
-        counts = Counter(_at(row, place) for row in typed)
-        kind = max(("date", "number", "text"), key=counts.__getitem__)
-        kinds.append(kind if counts[kind] else "empty")
-    return kinds
-
-
-def find_heading(grid: Grid, settings: ReadSettings, notes: Notes) -> Heading:
-    rows = grid.rows[:HEAD_ROWS]
-    if settings.header is not None:
-        return _given_heading(grid, settings.header)
-    across = None if settings.layout in ("long", "wide") else _header_across(rows)
-    if across is not None:
-        notes.guess("header", grid.lines[across], "this line lists periods")
-        return Heading(rows[across], across + 1)
-    kinds = _column_kinds(rows)
-    typed = [place for kind in ("date", "number") for place, k in enumerate(kinds) if k == kind]
-    if not typed:
-        return Heading(rows[0], 1)
-    key, is_time = _key_column(rows, kinds, typed)
-    start = _first_data_row(rows, kinds, key, is_time)
-    used = [place for place, kind in enumerate(kinds) if kind != "empty"]
-    chosen = _choose_header(grid, start, used, key)
-    if chosen is None:
-        if grid.commented_header:
-            notes.guess("header", None, "the comment above the data names the columns")
-        else:
-            notes.guess("header", 0, "no line above the data names the columns")
-        return Heading(grid.commented_header or [], start)
-    notes.guess("header", grid.lines[chosen], "the fullest line of names above the data")
-    others = [rows[row] for row in range(start) if row != chosen]
-    names = _complete_names(rows, chosen, start, key, kinds)
-    if grid.separator in (" ", "\t") and len(names) == len(rows[start]) - 1:
-        names = _mend_short_header(names, rows[start], key)
-    return Heading(names, start, [row for row in others if sum(map(bool, row)) > 1])
-
-
-def _given_heading(grid: Grid, line: int) -> Heading:
-    if line == 0:
-        return Heading([], 0)
-    if line < grid.lines[0] and grid.commented_header:
-        return Heading(grid.commented_header, 0)
-    if line not in grid.lines:
-        raise DataError(f"`header` is {line}, but that line is empty or past the end of the data.")
-    row = grid.lines.index(line)
-    return Heading(grid.rows[row], row + 1)
-
-
-def _header_across(rows: list[Row]) -> int | None:
-    for number, row in enumerate(rows[:60]):
-        places = period_places(row)
-        if not places:
-            if sum(cell_kind(cell) == "number" for cell in row[:_JUDGED_COLUMNS]) > 2:
-                return None
-            continue
-        below = _column_kinds(rows[number + 1 : number + 30])
-        dated = [place for place, kind in enumerate(below) if kind == "date"]
-        if any(place == 0 or place in places or names_time(_at(row, place)) for place in dated):
-            return None
-        repeats = places[0] == 0 and _is_year(_at((rows[number + 1 :] or [[]])[0], 0))
-        return None if repeats or not below else number
-    return None
-
-
-def _key_column(rows: list[Row], kinds: list[str], typed: list[int]) -> tuple[int, bool]:
-    """The column that best tells data from titles, and whether it surely holds the time."""
-    if kinds[typed[0]] == "date":
-        return typed[0], True
-    for place in typed:
-        cells = [cell for row in rows if (cell := _at(row, place))]
-        is_named = any(bare(cell) in TIME_WORDS for cell in cells[:30])
-        if is_named or (place == typed[0] and sum(map(_is_year, cells)) > 0.6 * len(cells)):
-            return place, True
-    return typed[0], False
-
-
-def _first_data_row(rows: list[Row], kinds: list[str], key: int, is_time: bool) -> int:
-    numeric = [place for place, kind in enumerate(kinds) if kind == "number" and place != key]
-
-    def keyed(row: Row) -> bool:
-        cell = _at(row, key)
-        return cell_kind(cell) == kinds[key] or (kinds[key] == "date" and _is_year(cell))
-
-    def valued(row: Row) -> bool:
-        return any(cell_kind(_at(row, place)) == "number" for place in numeric)
-
-    def whole(row: Row) -> bool:
-        return keyed(row) and (valued(row) or not numeric)
-
-    start = next((number for number, row in enumerate(rows) if whole(row)), len(rows))
-    while start > 0:
-        above = rows[start - 1]
-        cell = _at(above, key)
-        # A row with a broken date or a blank first value is data, to be judged with the rest.
-        is_label = is_time and sum(map(str.isdigit, cell)) * 2 < len(cell)
-        broken = start > 1 and valued(above) and not is_label
-        blank = all(map(is_missing, above)) or (
-            kinds[key] == "number" and start > 1 and cell and is_missing(cell)
-        )
-        if not (keyed(above) or broken or blank):
-            break
-        start -= 1
-    return start
-
-
-def _choose_header(grid: Grid, start: int, used: list[int], key: int) -> int | None:
-    def merit(number: int) -> float:
-        row = grid.rows[number]
-        cells = [cell for place in used if (cell := _at(row, place))]
-        values = [cell for place in used if place != key and (cell := _at(row, place))]
-        if len(used) > 1 and (not values or len(cells) * 2 < len(used)):
-            return -np.inf
-        label = _at(row, key)
-        score = (len(values) + len(set(values))) / 2 / max(len(used) - 1, 1) * 4
-        score -= 1.5 * np.mean([cell_kind(cell) in ("number", "date") for cell in values or [""]])
-        score -= 2 * any(cell.startswith(("(", "[")) or cell.endswith(":") for cell in cells)
-        score += 2 * (
-            names_time(label) and len(label.split()) < 3 and cell_kind(_at(row, key + 1)) != "date"
-        )
-        score += any(bare(cell) in TARGET_NAMES for cell in values)
-        score += 0.5 * bool(words_of(label) & {"id", "cdid", "code", "mnemonic"})
-        score += 0.5 * (not label) - 0.5 * any(len(cell) > 60 for cell in cells)
-        # A title is often set apart by an empty line; a header seldom is.
-        score -= 0.75 * (grid.lines[start] - grid.lines[number] > start - number)
-        return score + (1e-3 if len(used) == 1 else -1e-3) * number
-
-    if start >= len(grid.rows):
-        return 0
-    merits = {number: merit(number) for number in range(start)}
-    best = max(merits, key=merits.__getitem__, default=None)
-    return best if best is not None and merits[best] > -np.inf else None
-
-
-def _complete_names(rows: list[Row], chosen: int, start: int, key: int, kinds: list[str]) -> Row:
-    """Name the time column from any header row, and tell equal names apart by a neighbour."""
-    names = list(rows[chosen])
-    neighbours = [rows[row] for row in (chosen + 1, chosen - 1, chosen + 2) if 0 <= row < start]
-    for row in neighbours:
-        label = _at(row, key)
-        is_name = names_time(label) and len(label.split()) == 1
-        if key < len(names) and is_name and not names_time(names[key]):
-            names[key] = label
-    places = [place for place in range(len(names)) if place != key and names[place]]
-    if len({names[place] for place in places}) == len(places):
-        return names
-    for row in neighbours:
-        joined, spanning = list(names), ""
-        for place in places:
-            spanning = _at(row, place) or spanning  # a merged cell names the columns it spans
-            pair = (
-                (names[place], spanning)
-                if row is not rows[chosen - 1]
-                else (spanning, names[place])
-            )
-            joined[place] = " ".join(pair).strip()
-        if len({joined[place] for place in places}) == len(places):
-            return joined
-    return names
-
-
-def _mend_short_header(names: Row, first_row: Row, key: int) -> Row:
-    """A header may leave out the time of day after a date, or row names as R writes them."""
-    if looks_like_clock(_at(first_row, key + 1)):
-        return [*names[: key + 1], "time of day", *names[key + 1 :]]
-    return names if names_time(_at(names, key)) else ["", *names]
-
-
-def check_width(width: int, settings: ReadSettings) -> None:
-    if width > settings.max_columns:
-        raise DataError(
-            f"The table has {width:,} columns, above the limit of {settings.max_columns:,}. "
-            "Use a long table, or raise `max_columns`."
-        )
-
-
-def named_table(columns: list[Column], grid: Grid, heading: Heading, notes: Notes) -> Table:
-    for place, column in enumerate(columns):
-        column.name = " ".join(_at(heading.names, place).split())
-        column.aliases = tuple(filter(None, (_at(row, place) for row in heading.aliases)))
-    titles = [" ".join(row) for row in grid.rows[: heading.start]]
-    is_row = heading.names and heading.names is not grid.commented_header
-    notes.count("title, unit and comment lines skipped", len(titles + grid.comments) - bool(is_row))
-    return Table(columns, separator=grid.separator, comments=grid.comments + titles)
-
-
-def table_of(grid: Grid, settings: ReadSettings, notes: Notes) -> Table:
-    if not grid.rows:
-        raise DataError("The file holds no data.")
-    check_width(max(map(len, grid.rows)), settings)
-    heading = find_heading(grid, settings, notes)
-    rows, lines = grid.rows[heading.start :], grid.lines[heading.start :]
-    if not rows:
-        raise DataError(f"The file holds a header ({listed(heading.names)}) but no rows of data.")
-    if grid.separator:
-        _check_ragged(rows, lines, len(heading.names), grid.separator, notes)
-    width = max(len(heading.names), *map(len, rows))
-    check_width(width, settings)
-    padded = (row if len(row) == width else row + [""] * (width - len(row)) for row in rows)
-    columns = [Column.of_texts("", cells) for cells in zip(*padded, strict=True)]
-    table = named_table(columns, grid, heading, notes)
-    table.lines = np.array(lines)
-    return table
-
-
-def _check_ragged(rows: list[Row], lines: list[int], named: int, mark: str, notes: Notes) -> None:
-    """A row of another length may have its values under the wrong names."""
-    usual = Counter(map(len, rows)).most_common(1)[0][0]
-    width = named if named and mark != " " else usual
-    if mark == " " and named not in (0, usual) and named < usual:
-        width = named
-    for row, line in zip(rows, lines, strict=True):
-        if len(row) == width or not any(cell_kind(cell) in ("date", "number") for cell in row[:3]):
-            continue
-        spills = any(decimal_marks(cell) for cell in row[width:])
-        is_data = sum(cell_kind(cell) != "text" for cell in row) * 2 >= len(row)
-        if is_data and (spills or (mark == " " and 1 < len(row) < width)):
-            raise DataError(
-                f"Line {line} has {len(row)} cells where {width} are expected: {listed(row)}. "
-                "Quote values that hold the separator and mark missing ones, or set `separator` "
-                "or `header`."
-            )
-        if is_data and len(row) < width:
-            notes.count("short rows padded with missing values")

@@ -78,7 +78,7 @@ def _read_down(table: Table, settings: ReadSettings, declared: list[str], notes:
     taken = {*time, *targets, *(labels or ()), *regressors.values()}
     kinds = {c: column_kind(c, settings.missing) for c in table.columns if c not in taken}
     if labels is None:
-        labels = roles.infer_id(kinds, len(targets), dates and dates.stamps, notes)
+        labels = roles.infer_id(kinds, len(targets), dates.stamps if dates else None, notes)
         kinds = {column: kind for column, kind in kinds.items() if column not in labels}
     if not targets:
         blocked = settings.model_copy(update={"layout": settings.layout or "long"})
@@ -142,6 +142,8 @@ def _warn_of_text(kinds: dict[Column, str], notes: Notes) -> None:
 
 def _row_numbers(codes: np.ndarray) -> Ints:
     lengths = np.bincount(codes)
+    if len(lengths) == 1:
+        return np.arange(1, len(codes) + 1)
     numbers = np.empty(len(codes), dtype=np.int64)
     numbers[np.argsort(codes, kind="stable")] = ranges(np.ones_like(lengths), lengths)
     return numbers

@@ -183,7 +183,8 @@ def _aggregate(
     combined = _combine(periods, how)
     notes.count(f"rows combined into periods by {how}", len(rows.stamps) - len(combined.stamps))
     if partial.any():
-        ends = _combine(replace(periods, values=partial * 1.0, regressors=None), "max").values > 0
+        marked = replace(periods, values=partial.astype(np.float64), regressors=None)
+        ends = _combine(marked, "max").values > 0
         first = combined.label(int(np.argmax(ends)))
         covered = f"{counted(ends.sum(), 'first or last period')}, such as {first},"
         if how == "sum":

@@ -135,6 +135,7 @@ def read(data: Any, **settings: Any) -> pd.DataFrame:
 def _read(data: Any, settings: ReadSettings, also: tuple[str, ...], notes: Notes) -> _Reading:
     table, source, digest = open_source(settings.data if data is None else data, settings, notes)
     columns = tuple(table.names)
+    pa.default_memory_pool().release_unused()
     found = find_values(table, settings, list(dict.fromkeys([*settings.regressors, *also])), notes)
     # Each stage lets go of the one before, which keeps the peak of memory low.
     del table

@@ -130,7 +130,7 @@ def _separating(varying: list[Column], texts: dict[Column, Column], stamps: Ints
         assert codes is not None
         keys = codes.astype(np.int64) * len(dates.dictionary) + dates.indices.to_numpy()
         keys.sort()
-        return 1 + np.count_nonzero(keys[1:] != keys[:-1])
+        return 1 + int(np.count_nonzero(keys[1:] != keys[:-1]))
 
     alone = {column: pairs([column]) for column in varying}
     if whole := [column for column in varying if alone[column] == len(stamps)]:

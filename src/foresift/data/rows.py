@@ -12,7 +12,7 @@ from foresift.arrays import Flags, Floats, Ints, offsets_of, ranges
 from foresift.data.calendars import DAY, Calendar, wall_clock
 from foresift.data.report import Notes
 
-_BLOCK = 1 << 20
+_BLOCK = 1 << 17
 _SAMPLE = 200_000
 
 

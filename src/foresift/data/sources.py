@@ -17,7 +17,7 @@ import pyarrow as pa
 
 from foresift.data.decoding import BLOCK, as_utf8, blocks_of, scratch_file
 from foresift.data.frames import content_digest, table_from_memory
-from foresift.data.grid import check_width
+from foresift.data.heading import check_width
 from foresift.data.records import read_json, read_tsf
 from foresift.data.remote import check_size, describe_url, opened_url, read_query
 from foresift.data.report import Notes, listed
@@ -66,7 +66,7 @@ def open_source(data: Any, settings: ReadSettings, notes: Notes) -> Source:
         elif isinstance(data, str | os.PathLike):
             table, digest = _read_paths(os.path.expanduser(os.fsdecode(data)), settings, notes)
         elif isinstance(data, io.IOBase):
-            content = data.read()  # type: ignore[attr-defined]
+            content = data.read()
             raw = content.encode() if isinstance(content, str) else content
             table, digest = _read_file(io.BytesIO(raw), settings, notes, files)
         else:

@@ -29,7 +29,7 @@ def cell_text(cell: Any) -> str:
     if isinstance(cell, str):
         return cell.strip(BLANKS)
     if isinstance(cell, float | np.floating):
-        whole = float(cell).is_integer() and abs(cell) < 1e16
+        whole = float(cell).is_integer() and abs(float(cell)) < 1e16
         return "" if cell != cell else TypedNumber(int(cell) if whole else float(cell))
     if isinstance(cell, datetime.timedelta):
         minutes, seconds = divmod(round(cell.total_seconds()), 60)
@@ -77,8 +77,12 @@ class Column:
         if isinstance(cells, pa.Array):
             cells = pa.chunked_array([cells])
         kind = cells.type
-        if pa.types.is_dictionary(kind) and not pa.types.is_string(kind.value_type):
+        if pa.types.is_dictionary(kind) and kind.value_type not in (pa.string(), pa.large_string()):
             return cls.of_arrow(name, cells.cast(kind.value_type))
+        if pa.types.is_run_end_encoded(kind):
+            runs = cls.of_arrow(name, pa.chunked_array([c.values for c in cells.chunks])).as_text()
+            lengths = [np.diff(chunk.run_ends.to_numpy(), prepend=0) for chunk in cells.chunks]
+            return replace(runs, codes=np.repeat(np.asarray(runs.codes), np.concatenate(lengths)))
         if pa.types.is_decimal(kind):
             return cls(name, cells.cast(pa.string()).cast(pa.float64()))
         if pa.types.is_date(kind):
@@ -90,7 +94,11 @@ class Column:
             return cls.of_texts(name, ["a nested value"] * len(cells))
         if not pa.types.is_dictionary(kind):
             try:
-                cells = cells.cast(pa.large_string()).dictionary_encode()
+                # Encoded together, every chunk would carry the whole dictionary.
+                chunks = [
+                    chunk.cast(pa.large_string()).dictionary_encode() for chunk in cells.chunks
+                ]
+                cells = pa.chunked_array(chunks, pa.dictionary(pa.int32(), pa.large_string()))
             except pa.ArrowException:
                 return cls.of_texts(name, [cell_text(cell) for cell in cells.to_pylist()])
         return cls(name, *_distinct_texts(cells))
@@ -105,12 +113,14 @@ class Column:
     def as_text(self) -> Column:
         if self.codes is not None:
             return self
-        encoded = self.cells.dictionary_encode().combine_chunks()
+        encoded = self.cells.combine_chunks().dictionary_encode()
         texts = [cell_text(cell) for cell in encoded.dictionary.to_pylist()]
         distinct = Column.of_texts(self.name, [*texts, ""])
         assert distinct.codes is not None
         codes = distinct.codes[encoded.indices.fill_null(len(texts)).to_numpy()]
-        return replace(self, cells=distinct.cells, codes=codes, exact=distinct.exact)
+        used, codes = compact(codes, len(distinct.cells))
+        exact = None if distinct.exact is None else distinct.exact[used]
+        return replace(self, cells=distinct.cells.take(used), codes=codes, exact=exact)
 
     def take(self, rows: Ints) -> Column:
         if self.codes is None:

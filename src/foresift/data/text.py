@@ -7,15 +7,8 @@ from itertools import islice
 from typing import IO, Any
 
 from foresift.data.decoding import MAX_LINE, lines_of
-from foresift.data.grid import (
-    COMMENT,
-    HEAD_ROWS,
-    Grid,
-    Row,
-    cell_kind,
-    check_width,
-    table_of,
-)
+from foresift.data.grid import COMMENT, Grid, Row, cell_kind
+from foresift.data.heading import HEAD_ROWS, check_width, table_of
 from foresift.data.large_text import read_large
 from foresift.data.numbers import decimal_marks
 from foresift.data.report import Notes
@@ -77,7 +70,7 @@ def _sniff(head: list[str], notes: Notes) -> str:
     body = body[:: len(body) // 25 + 1]
     scores = {}
     for mark in ("\t", ";", "|", ",", _NO_SEPARATOR, _WIDE_SPACE, " "):
-        rows = [next(_split([line], mark), []) for line in body]
+        rows: list[Row] = [next(_split([line], mark), []) for line in body]
         if mark == _NO_SEPARATOR or sum(len(row) > 1 for row in rows) * 2 > len(rows):
             scores[mark] = sum(map(_typed_share, rows)) / max(len(rows), 1)
     best = max(scores.values())

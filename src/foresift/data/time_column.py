@@ -186,8 +186,11 @@ def read_column(column: Column, settings: ReadSettings, notes: Notes) -> Dates:
     if settings.date_format not in (None, "serial", "unix", "counter"):
         column = column.as_text()
         found = dates.read_with_pattern(column.cells, str(settings.date_format))
+    elif column.codes is None and _distinct(column) == min(len(column), 100_000):
+        numbers = floats_of(column.cells)
+        return date_numbers.read_numbers(numbers, column.name, settings, notes, stored=True)
     elif column.codes is None:
-        encoded = column.cells.dictionary_encode().combine_chunks()
+        encoded = column.cells.combine_chunks().dictionary_encode()
         numbers = np.append(floats_of(encoded.dictionary), np.nan)
         codes = encoded.indices.fill_null(len(numbers) - 1).to_numpy()
         found = date_numbers.read_numbers(numbers, column.name, settings, notes, stored=True)

@@ -4,7 +4,8 @@ import re
 import zipfile
 from typing import IO, Any
 
-from foresift.data.grid import COMMENT, Grid, cell_kind, table_of
+from foresift.data.grid import COMMENT, Grid, cell_kind
+from foresift.data.heading import table_of
 from foresift.data.report import Notes, listed
 from foresift.data.table import Table, cell_text, plain_name
 from foresift.errors import DataError

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from foresift.arrays import Flags, Ints
-from foresift.data.calendars import DAY, MINUTE, instants_of, wall_clock
+from foresift.data.calendars import MINUTE, has_one_time_of_day, instants_of, wall_clock
 from foresift.data.dates import Dates
 from foresift.data.report import Notes
 from foresift.data.rows import Rows
@@ -41,10 +41,6 @@ def _zone_in_header(name: str) -> str | None:
     return None
 
 
-def _one_time_of_day(stamps: Ints) -> bool:
-    return not any(((part - stamps[0]) % DAY).any() for part in (stamps[:1000], stamps))
-
-
 def place_in_zone(
     rows: Rows, codes: np.ndarray, dates: Dates, header: str, settings: ReadSettings, notes: Notes
 ) -> tuple[Rows, Flags | None]:
@@ -55,7 +51,7 @@ def place_in_zone(
         return replace(rows, timezone=settings.timezone or dates.timezone, instants=True), None
     named = _zone_in_header(header)
     zone, shifts = settings.timezone or named, dates.shifts
-    if (zone is None and shifts is None) or _one_time_of_day(rows.stamps):
+    if (zone is None and shifts is None) or has_one_time_of_day(rows.stamps):
         return replace(rows, timezone=settings.timezone), None
     if zone and not settings.timezone:
         notes.guess("timezone", zone, f"the header '{header}' names it")

@@ -142,7 +142,7 @@ class _Builder:
         if key in _NAME_KEYS:
             return node.value
         if kind == "str":
-            is_switch = key in ("evaluation", "center", "dayfirst") and node.style is None
+            is_switch = key in ("evaluation", "center", "dayfirst")
             return _SWITCHES.get(node.value.lower(), node.value) if is_switch else node.value
         try:
             return {"int": int, "float": float}.get(kind, _as_bool)(node.value)
