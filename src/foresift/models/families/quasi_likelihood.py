@@ -81,6 +81,8 @@ class QuasiLikelihood(Family):
 
     likelihood: ClassVar[str | None] = "quasi_likelihood"
     estimator_key: ClassVar[str | None] = "quasi_likelihood"
+    # Under a penalty of 2, cancelling AR and MA roots that follow the noise often win.
+    default_criterion: ClassVar[str] = "bic"
 
     def _mean_terms(self) -> tuple[_Terms, _Terms]:
         return _Terms(), _Terms()

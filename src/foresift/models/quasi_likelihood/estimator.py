@@ -89,7 +89,8 @@ class QuasiLikelihoodEstimator(Estimator):
             scaled = _Scaled.of(windows.sample(window), model.mean)
             layout = self._groups[model.mean][1].layout(model)
             theta = thetas[window, self._offsets[candidate] : self._offsets[candidate + 1]]
-            return inference.describe(scaled.values, scaled.centre, scaled.scale, layout, theta)
+            centre = scaled.centre + windows.means[window]
+            return inference.describe(scaled.values, centre, scaled.scale, layout, theta)
 
         shape = (len(windows), horizon, count)
         forecast, variance, response = np.ascontiguousarray(paths.transpose(2, 0, 3, 1))

@@ -75,7 +75,7 @@ def slopes_at(sample: Floats, layout: Layout, theta: Floats) -> Slopes:
 
 
 def describe(sample: Floats, centre: float, scale: float, layout: Layout, theta: Floats) -> Model:
-    """The model fitted to `sample`, which is the window less `centre`, over `scale`."""
+    """The model fitted to `sample`, which is the series less `centre`, over `scale`."""
     model, fitted = layout.structure, slopes_at(sample, layout, theta)
     steps = _STEP / np.sqrt(np.maximum(fitted.information.diagonal(), 1.0))
     free = (theta - layout.bounds[0] > 2 * steps) & (layout.bounds[1] - theta > 2 * steps)
