@@ -12,7 +12,7 @@ from foresift import __version__
 from foresift.chain.batch import run_batch
 from foresift.chain.plan import Plan
 from foresift.data.panel import Panel
-from foresift.environment import ONE_BLAS_THREAD, usable_cores
+from foresift.environment import ONE_BLAS_THREAD, install_command, usable_cores
 from foresift.errors import ForesiftError, SettingsError
 from foresift.tables import Tables
 from foresift.tracking.secrets import conceal
@@ -30,7 +30,7 @@ class ClusterError(ForesiftError):
 
 def require_dask() -> None:
     if find_spec("prefect_dask") is None:
-        raise SettingsError("the Dask runner is not installed. Run: pip install 'foresift[dask]'")
+        raise SettingsError(f"the Dask runner is not installed. Run {install_command('dask')}.")
 
 
 class DaskRunner:

@@ -6,7 +6,6 @@ from pathlib import Path
 
 from foresift.chain.ingest import Ingested, ingest
 from foresift.flows.batches import compute_batches
-from foresift.flows.compilation import announce_compilation
 from foresift.flows.dask_runner import require_dask
 from foresift.record.signing import signing_key
 from foresift.settings.schema import Settings
@@ -29,7 +28,6 @@ def check_setup(settings: Settings, out: str | Path | None = None) -> None:
 
 def read_data(settings: Settings) -> Ingested:
     """Ingest the settings' data, trying again after a passing fault."""
-    announce_compilation()
     logger.info("Reading %s", shown_source(settings.data))
     return with_retries(lambda: ingest(settings))
 
@@ -41,7 +39,6 @@ def select_directly(
     parent: TrackedRun | None = None,
 ) -> Outcome:
     """Select, write the record (to `out` as well, if given) and log the run."""
-    announce_compilation()
     with Recording(ingested, out, tags, parent) as recording:
         compute_batches(ingested, recording, orchestrated=False)
         recording.seal()

@@ -1,6 +1,5 @@
 """Where batches are computed: threads, worker processes, or threads until processes would pay."""
 
-import queue
 import time
 from collections.abc import Callable
 from dataclasses import replace
@@ -10,7 +9,7 @@ from foresift.chain.batch import run_batch
 from foresift.chain.plan import Plan
 from foresift.data.panel import Panel
 from foresift.environment import usable_cores
-from foresift.flows.workers import Worker
+from foresift.flows.workers import WorkerPool
 from foresift.tables import Tables
 
 SECONDS_WORTH_PROCESSES = 10
@@ -30,10 +29,7 @@ class Runner:
         """How many batches can be computed at once."""
         self.in_processes = plan.settings.runner == "processes"
         self._batches = self._remaining = 0
-        self._workers = [Worker(plan.settings.plugins) for _ in range(self.slots)]
-        self._idle: queue.LifoQueue[Worker] = queue.LifoQueue()
-        for worker in self._workers:
-            self._idle.put(worker)
+        self._pool = WorkerPool(self.slots, plan.settings.plugins)
 
     def expect(self, batches: int) -> None:
         self._batches = self._remaining = batches
@@ -44,7 +40,7 @@ class Runner:
         self._remaining -= 1
         work: Work = partial(run_batch, plan, panel)
         if self.in_processes:
-            work = partial(self._in_process, work)
+            work = partial(self._pool.run, work)
         if self.orchestrated:
             from foresift.tasks.batch import batch, run_batch_in_stages
 
@@ -59,13 +55,5 @@ class Runner:
             self.in_processes |= worth
         return tables
 
-    def _in_process(self, work: Work) -> Tables:
-        worker = self._idle.get()
-        try:
-            return worker.run(work)
-        finally:
-            self._idle.put(worker)
-
     def close(self) -> None:
-        for worker in self._workers:
-            worker.close()
+        self._pool.close()

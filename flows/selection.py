@@ -10,7 +10,6 @@ from prefect import flow
 
 from foresift.chain.ingest import Ingested
 from foresift.flows.batches import compute_batches
-from foresift.flows.compilation import announce_compilation
 from foresift.flows.direct import read_data, select_directly
 from foresift.flows.flow_runs import close_crashed, flow_tags, logging_to_prefect
 from foresift.flows.loading import settings_of
@@ -48,7 +47,6 @@ def selection_flow(
     """
     given = _handover.get() or _Handover()
     tags = {**given.tags, **flow_tags()}
-    announce_compilation()
     with logging_to_prefect():
         ingested = ingest(lambda: given.ingested or _read(source, overrides, tags))
         with Recording(ingested, out, tags, given.parent) as recording:

@@ -7,12 +7,10 @@ import socket
 import sys
 from pathlib import Path
 
-from foresift.flows.children import end_with_parent
 from foresift.tracking.embedded import creating, locked
 
 
 def serve(descriptor: int, scheduling: bool) -> None:
-    end_with_parent()
     gc.disable()  # start-up makes little garbage, and searching for it costs a second
     import uvicorn
     from prefect.server.api.server import create_app

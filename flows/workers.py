@@ -3,16 +3,18 @@
 import logging
 import os
 import pickle
+import queue
 import subprocess
 import sys
 import traceback
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from importlib import import_module
-from typing import Any, TypeVar
+from typing import IO, Any, TypeVar
 
 from foresift.errors import ForesiftError
-from foresift.flows.children import end_with_parent, start_child
+from foresift.flows.children import start_child
 
 logger = logging.getLogger(__name__)
 Value = TypeVar("Value")
@@ -20,6 +22,27 @@ Value = TypeVar("Value")
 
 class WorkerDied(ForesiftError):
     exit_status = 1
+
+
+class WorkerPool:
+    """`run` is thread-safe. A process starts only when those that exist are all busy."""
+
+    def __init__(self, size: int, plugins: tuple[str, ...] = ()) -> None:
+        self._workers = [Worker(plugins) for _ in range(size)]
+        self._idle: queue.LifoQueue[Worker] = queue.LifoQueue()
+        for worker in self._workers:
+            self._idle.put(worker)
+
+    def run(self, work: Callable[[], Value]) -> Value:
+        worker = self._idle.get()
+        try:
+            return worker.run(work)
+        finally:
+            self._idle.put(worker)
+
+    def close(self) -> None:
+        for worker in self._workers:
+            worker.close()
 
 
 class Worker:
@@ -60,7 +83,9 @@ class Worker:
         assert requests and answers
         requests.write(pickle.dumps(work, pickle.HIGHEST_PROTOCOL))
         requests.flush()
-        return pickle.load(answers)
+        while isinstance(answer := pickle.load(answers), str):
+            _say_once(answer)
+        return answer
 
     def close(self) -> None:
         """May be called from another thread while `run` waits."""
@@ -75,11 +100,28 @@ class Worker:
                 pass
 
 
+@cache
+def _say_once(message: str) -> None:
+    """Every worker has the same to say, such as that it is compiling."""
+    logger.info("%s", message)
+
+
+class _ToParent(logging.Handler):
+    def __init__(self, answers: IO[bytes]) -> None:
+        super().__init__()
+        self._answers = answers
+
+    def emit(self, record: logging.LogRecord) -> None:
+        pickle.dump(record.getMessage(), self._answers)
+        self._answers.flush()
+
+
 def _serve(plugins: list[str]) -> None:
-    end_with_parent()
     # Whatever a plugin prints must not land among the answers.
     answers = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
+    logging.getLogger("foresift").setLevel(logging.INFO)
+    logging.getLogger("foresift").addHandler(_ToParent(answers))
     for name in plugins:
         import_module(name)
     with suppress(EOFError, BrokenPipeError):

@@ -1,5 +1,6 @@
 """The environment of a process that runs Foresift. Importing the library changes none of it."""
 
+import json
 import os
 import sys
 from collections.abc import Mapping
@@ -51,6 +52,25 @@ def allow_plugins_from(folder: Path) -> None:
     """Let `plugins` name modules in `folder`, which comes last so that it hides no package."""
     if str(folder) not in sys.path:
         sys.path.append(str(folder))
+
+
+def install_command(extra: str) -> str:
+    """How to add an optional part. By name alone, pip would look for the project in an index."""
+    from importlib import metadata
+    from urllib.parse import unquote
+
+    try:
+        origin = json.loads(metadata.distribution("foresift").read_text("direct_url.json") or "{}")
+    except metadata.PackageNotFoundError:
+        origin = {}
+    if source := origin.get("vcs_info"):
+        place = f"{source['vcs']}+{origin['url']}@{source['commit_id']}"
+        return f'`pip install "foresift[{extra}] @ {place}"`'
+    path = unquote(origin.get("url", "").removeprefix("file://"))
+    if path and Path(path).exists():
+        editable = "-e " if origin.get("dir_info", {}).get("editable") else ""
+        return f'`pip install {editable}"{path}[{extra}]"`'
+    return f'`pip install ".[{extra}]"` in a clone of Foresift'
 
 
 def usable_cores() -> int:

@@ -53,5 +53,4 @@ def whereabouts(run_id: str | None, link: str | None, outage: str | None) -> str
 
     if outage:
         return f"MLflow: not logged yet. {outage} The next run, or `foresift upload`, sends it."
-    is_served = Store().uri.startswith(("http://", "https://"))
-    return f"MLflow run {run_id}: {link if is_served else 'see it with `foresift ui`'}"
+    return f"MLflow run {run_id}: {link if Store().is_served else 'see it with `foresift ui`'}"

@@ -11,7 +11,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from foresift.environment import keep_local, set_defaults
+from foresift.environment import install_command, keep_local, set_defaults
 from foresift.errors import ForesiftError
 from foresift.tracking.embedded import creating, follow_move, locked
 from foresift.tracking.secrets import conceal, reason_of
@@ -25,6 +25,7 @@ RECORD = "record"
 JOB_TAG, KIND_TAG = "foresift.job", "foresift.kind"
 PATIENCE_SECONDS = 5
 """How long a server may take to answer before it counts as down."""
+UI_PORT = 5000
 _SQLITE = "sqlite:///"
 _SHORT_WAITS = {"MLFLOW_HTTP_REQUEST_MAX_RETRIES": "2", "MLFLOW_HTTP_REQUEST_TIMEOUT": "30"}
 
@@ -58,6 +59,22 @@ class Store:
         self.uri = uri
         """Absolute. It may hold a password: show or log only `address`."""
         self.address = conceal(uri)
+
+    @property
+    def is_served(self) -> bool:
+        return self.uri.startswith(("http://", "https://"))
+
+    @property
+    def site(self) -> str:
+        """The web interface: the server's own, or that of `foresift ui`."""
+        if self.is_served:
+            return re.sub(r"://[^/]*@", "://", self.address).rstrip("/")
+        return f"http://127.0.0.1:{UI_PORT}"
+
+    @property
+    def artifact_root(self) -> str | None:
+        """Where an embedded store keeps its artifacts. Any other decides for itself."""
+        return (self.database.parent / "artifacts").as_uri() if self.database else None
 
     @property
     def home(self) -> Path:
@@ -116,7 +133,7 @@ class Store:
     def check(self) -> None:
         """Raise `StoreDown` unless the store answers. MLflow itself would retry for minutes."""
         try:
-            if self.uri.startswith(("http://", "https://")):
+            if self.is_served:
                 _greet_server(self.uri)
             elif self.uri.startswith(("postgres", "mysql")):
                 _greet_database(self.uri)
@@ -124,8 +141,8 @@ class Store:
                 _greet_file(self.database)
         except ImportError as error:
             raise StoreError(
-                f"the driver for {self.address} is missing ({error}). For PostgreSQL, run:"
-                " pip install 'foresift[postgres]', and start the URI with postgresql+psycopg://."
+                f"the driver for {self.address} is missing ({error}). For PostgreSQL, run"
+                f" {install_command('postgres')}, and start the URI with postgresql+psycopg://."
             ) from None
         except Exception as error:
             cause = reason_of(_first_cause(error)).splitlines()[0].rstrip(".")
@@ -139,11 +156,10 @@ class Store:
         with self.lock("open"):
             found = client.get_experiment_by_name(name)
             if found is None:
-                place = self.database and (self.database.parent / "artifacts").as_uri()
                 # The tag makes MLflow's interface open on the runs rather than on traces.
                 tags = {"mlflow.experimentKind": "custom_model_development"}
                 try:
-                    return client.create_experiment(name, place, tags)
+                    return client.create_experiment(name, self.artifact_root, tags)
                 except MlflowException:
                     # Another machine may have been first.
                     if (found := client.get_experiment_by_name(name)) is None:
@@ -223,10 +239,7 @@ class Store:
         )
 
     def link(self, experiment_id: str, run_id: str) -> str:
-        """A run's page: on the server, or where `foresift ui` shows it."""
-        is_server = self.uri.startswith(("http://", "https://"))
-        base = re.sub(r"://[^/]*@", "://", self.address) if is_server else "http://127.0.0.1:5000"
-        return f"{base.rstrip('/')}/#/experiments/{experiment_id}/runs/{run_id}"
+        return f"{self.site}/#/experiments/{experiment_id}/runs/{run_id}"
 
 
 def job_tags(job: str, kind: str) -> dict[str, str]:

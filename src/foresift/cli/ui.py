@@ -1,0 +1,85 @@
+"""`foresift ui`: MLflow's web interface on the store that the runs were logged to."""
+
+import argparse
+import logging
+import socket
+import subprocess
+import tempfile
+import time
+from contextlib import suppress
+from http.client import HTTPConnection, HTTPException
+
+from foresift.errors import SettingsError
+from foresift.flows.children import start_child, stop_child
+from foresift.flows.server import HOST, ServerError
+from foresift.tracking.secrets import conceal
+from foresift.tracking.store import UI_PORT, Store
+
+logger = logging.getLogger(__name__)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--port", type=int, help=f"by default {UI_PORT}, or else a free one")
+    parser.add_argument("--host", default=HOST, help="by default %(default)s: this machine alone")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    store = Store().require()
+    if store.is_served:
+        print(f"The runs are on an MLflow server, which has its own interface: {store.site}")
+        return 0
+    host, port = arguments.host, _free_port(arguments.host, arguments.port)
+    logger.info("Starting MLflow's interface on %s", store.address)
+    options = ["--host", host, "--port", str(port), "--workers", "1", "--no-serve-artifacts"]
+    if store.artifact_root:
+        options += ["--default-artifact-root", store.artifact_root]
+    variables = {
+        # As an argument, its password would show in the list of processes.
+        "MLFLOW_BACKEND_STORE_URI": store.uri,
+        "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
+    }
+    _ = store.client  # repairs a store that has moved, and refuses one that is down
+    with tempfile.TemporaryFile() as log:
+        output = None if arguments.verbose else log
+        streams = {"stdin": subprocess.DEVNULL, "stdout": output, "stderr": output}
+        server = start_child("mlflow", "server", *options, variables=variables, **streams)
+        try:
+            while server.poll() is None and not _answers(host, port):
+                time.sleep(0.1)
+            if server.poll() is None:
+                print(f"Open http://{host}:{port} in a browser. Ctrl-C stops it.", flush=True)
+            server.wait()
+        except KeyboardInterrupt:
+            return 0
+        finally:
+            stop_child(server, patience=3)
+        log.seek(0)
+        said = " ".join(log.read().decode(errors="replace").strip().splitlines()[-3:])
+    raise ServerError(f"MLflow's interface stopped: {conceal(said)} Add --verbose for its log.")
+
+
+def _free_port(host: str, wanted: int | None) -> int:
+    def bind(port: int) -> int:
+        with socket.create_server((host, port)) as listener:
+            return listener.getsockname()[1]
+
+    if wanted is None:
+        with suppress(OSError):
+            return bind(UI_PORT)
+    try:
+        return bind(wanted or 0)
+    except (OSError, OverflowError) as error:
+        raise SettingsError(
+            f"cannot listen on {host}:{wanted or UI_PORT} ({error}). Give another --port or --host."
+        ) from None
+
+
+def _answers(host: str, port: int) -> bool:
+    connection = HTTPConnection(host, port, timeout=60)
+    try:
+        connection.request("GET", "/health")
+        return connection.getresponse().status == 200
+    except (OSError, HTTPException):
+        return False
+    finally:
+        connection.close()
