@@ -126,5 +126,7 @@ def make_plan(settings: Settings, panel: Panel) -> Plan:
         settings.check_decision([selector.name for selector in plan.selectors])
     except ValueError as error:
         raise SettingsError(str(error)) from None
-    _ = plan.estimators  # refuses a regressor that the data lacks, before any work starts
+    # Building the estimators also refuses a regressor that the data lacks, before any work starts.
+    for selector in plan.selectors:
+        selector.criterion.check(plan.estimators[selector.pool].candidates)
     return plan

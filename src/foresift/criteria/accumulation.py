@@ -1,14 +1,16 @@
 """The arithmetic of accumulated prediction errors (Ing, 2004, §1 and §4)."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from foresift.arrays import Floats, Ints, offsets_of, ranges
 from foresift.compiled import kernel
-from foresift.criteria.scores import TIE, FittedPool, lowest
+from foresift.criteria.scores import TIE, Curve, FittedPool, lowest
 from foresift.criteria.validation import prediction_errors
+from foresift.errors import SettingsError
 from foresift.models.estimator import CELL_BUDGET, Candidate
+from foresift.models.status import INELIGIBLE
 
 FEWEST_ERRORS = 3
 """A candidate that can be fitted only for the last one or two errors is not scored."""
@@ -72,3 +74,21 @@ def choose_predictor(values: Floats, candidates: Sequence[Candidate]) -> Ints:
     best_direct, best_plugin = (lowest(scores, candidates) for scores in by_method)
     direct_error, plugin_error = (scores.min(axis=2) for scores in by_method)
     return np.where(direct_error > plugin_error * (1 + 1000 * TIE), best_plugin, best_direct)
+
+
+def efficiency_curves(pool: FittedPool, totals: Floats) -> Iterator[Curve]:
+    """f₁ and f₂ of each window's one-step choice, where that is a stationary AR(p) with p ≥ 1."""
+    from foresift.models.least_squares.efficiency import direct_constant, plugin_constant
+
+    candidates, steps = pool.estimator.candidates, np.arange(1, pool.horizon + 1)
+    winners = lowest(np.where(pool.fits.status < INELIGIBLE, totals, np.inf)[:, :1], candidates)
+    for window, winner in enumerate(winners[:, 0].tolist()):
+        if winner < 0 or candidates[winner].spec["family"] != "ar" or not candidates[winner].size:
+            continue
+        *phi, variance = pool.fits.describe(window, 0, winner).estimates.tolist()
+        for name, constant in (("f1", plugin_constant), ("f2", direct_constant)):
+            try:
+                values = [variance * constant(phi, step) for step in steps.tolist()]
+            except SettingsError:
+                break
+            yield Curve(window, name, steps.astype(np.float64), np.array(values))

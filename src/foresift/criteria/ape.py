@@ -19,14 +19,20 @@ class Ape(Criterion):
     start: Annotated[float, Field(ge=0, lt=1)] = 0.0
     """Accumulate from this share of the training data (APE_δ), if later than the first point at
     which every candidate can be fitted."""
+    constants: bool = False
+    """Add to `curves`, by horizon, the f₁ (plug-in) and f₂ (direct) of (2.2) and (2.3) for the
+    autoregression that was chosen at one step."""
 
     out_of_sample = True
 
     def score(self, pool: FittedPool) -> Scores:
-        from foresift.criteria.accumulation import accumulated_errors
+        from foresift.criteria.accumulation import accumulated_errors, efficiency_curves
         from foresift.criteria.scores import Scores
 
-        return Scores(accumulated_errors(pool, self.start))
+        totals = accumulated_errors(pool, self.start)
+        return Scores(
+            totals, curves=list(efficiency_curves(pool, totals)) if self.constants else []
+        )
 
     def choose(self, pool: FittedPool, values: Floats) -> Ints:
         from foresift.criteria.accumulation import choose_predictor

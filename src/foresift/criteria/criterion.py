@@ -12,6 +12,7 @@ from foresift.settings.base import Strict
 if TYPE_CHECKING:
     from foresift.arrays import Floats, Ints
     from foresift.criteria.scores import FittedPool, Scores
+    from foresift.models.estimator import Candidate
 
 
 class Criterion(Strict):
@@ -27,6 +28,9 @@ class Criterion(Strict):
     def objection(self, entries: Sequence[Family]) -> str | None:
         """Why this criterion cannot rank these candidates, or None if it can."""
         return None
+
+    def check(self, candidates: Sequence[Candidate]) -> None:
+        """Raise a `SettingsError` if an option does not suit them. Runs before any fitting."""
 
     def score(self, pool: FittedPool) -> Scores:
         raise NotImplementedError
@@ -50,6 +54,8 @@ def common_sample_objection(entries: Sequence[Family], ability: str | None = Non
             )
     if len(frozenset().union(*(entry.methods() for entry in entries))) > 1:
         return "direct and plug-in predictors fit different targets"
+    if len({getattr(entry, "estimate_on", None) for entry in entries}) > 1:
+        return "they are estimated on different series"
     return None
 
 

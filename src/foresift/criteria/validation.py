@@ -26,8 +26,9 @@ def prediction_errors(estimator: Estimator, inner: Windows, limits: Ints, horizo
     errors = np.empty((len(inner), horizon, len(estimator.candidates)))
     for place, chunk in inner.chunks(CELL_BUDGET // estimator.cells(horizon)):
         fits = estimator.fit(chunk, horizon, None)
-        # An explosive fit on a short stretch is not barred here: its errors are its penalty.
+        # What bars a fit from winning but leaves it a forecast is penalised by its errors alone.
         fitted = (fits.status < INELIGIBLE) | (fits.status == Status.NOT_STATIONARY)
+        fitted |= fits.status == Status.SPARSE_REGIME
         forecast = np.where(fitted & np.isfinite(fits.forecast), fits.forecast, -np.inf)
         errors[place] = following_values(chunk, limits[place], horizon)[:, :, None] - forecast
     return errors

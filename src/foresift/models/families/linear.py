@@ -2,19 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 from math import comb
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from foresift.models.family import Family, Method
 from foresift.settings.base import MAX_LAG, Range, as_list
 
 if TYPE_CHECKING:
     from foresift.models.estimator import Estimator
+
+
+def _names_mean_lag_zero(given: Any) -> Any:
+    lags = given if isinstance(given, dict) else dict.fromkeys(as_list(given) or (), 0)
+    return {str(name): own for name, own in lags.items()}
+
+
+RegressorLags = Annotated[dict[str, Range], BeforeValidator(_names_mean_lag_zero)]
 
 
 @dataclass(frozen=True)
@@ -27,6 +35,7 @@ class Equation:
     method: Method
     spec: dict[str, Any]
     entry: Linear
+    estimate_on: str | None = None
 
 
 class Linear(Family):
@@ -50,7 +59,9 @@ class Linear(Family):
         for entry in entries:
             assert isinstance(entry, Linear)
             for equation in entry.equations():
-                distinct.setdefault((frozenset(equation.terms), equation.method), equation)
+                distinct.setdefault(
+                    (frozenset(equation.terms), equation.method, equation.estimate_on), equation
+                )
         return linear_estimator(list(distinct.values()), regressors)
 
 
@@ -62,6 +73,12 @@ class OwnLags(Linear):
     By default plug-in, unless the pool has direct candidates."""
     stationary: bool = False
     """Bar plug-in fits that have an explosive root."""
+    estimate_on: str | None = None
+    """The two-series setting: a regressor that follows the same process. Orders and coefficients
+    come from it, and are applied to the latest values of the series itself."""
+
+    def regressor_names(self) -> tuple[str, ...]:
+        return (self.estimate_on,) if self.estimate_on else ()
 
     def methods(self) -> frozenset[Method]:
         return frozenset(self.method or ("plugin",))
@@ -70,13 +87,16 @@ class OwnLags(Linear):
         return self if self.method else self.model_copy(update={"method": ("direct",)})
 
     def _equations(self, label: str, lags: Sequence[int], /, **spec: Any) -> Iterator[Equation]:
+        twin = f" estimated on {self.estimate_on}" if self.estimate_on else ""
+        spec |= {"estimate_on": self.estimate_on} if twin else {}
         for method in dict.fromkeys(self.method or ("plugin",)):
             yield Equation(
-                label=f"{label} direct" if method == "direct" else label,
+                label=(f"{label} direct" if method == "direct" else label) + twin,
                 terms=tuple((None, lag - 1) for lag in lags),
                 method=method,
                 spec={"family": self.family, **spec, "method": method},
                 entry=self,
+                estimate_on=self.estimate_on,
             )
 
 
@@ -134,16 +154,11 @@ class Arx(Linear):
     """The orders of the autoregressive part."""
     lags: Range | None = None
     """In place of `order`: the series' own lags, from 1."""
-    regressors: Annotated[dict[str, Range], Field(min_length=1)]
+    regressors: Annotated[RegressorLags, Field(min_length=1)]
     """Each regressor with its lags. Lag 0 is the value at the origin, or at the forecast date if
     the regressor is known in advance. A list of names means lag 0 of each."""
     subsets: bool = False
     """Also try every subset of the regressors."""
-
-    @field_validator("regressors", mode="before")
-    @classmethod
-    def _names_mean_lag_zero(cls, given: Any) -> Any:
-        return given if isinstance(given, dict) else dict.fromkeys(as_list(given) or (), 0)
 
     @model_validator(mode="after")
     def _order_or_lags(self) -> Self:
@@ -168,19 +183,22 @@ class Arx(Linear):
         for size in range(1 if self.subsets else count, count + 1):
             for names in combinations(self.regressors, size):
                 used = {name: list(self.regressors[name]) for name in names}
-                named = ", ".join(f"{name}[{_listed(lags)}]" for name, lags in used.items())
                 outside = [(name, lag) for name, lags in used.items() for lag in lags]
                 for order in self.order:
                     own = self.lags or range(1, order + 1)
                     shown = f"[{_listed(own)}]" if self.lags else order
                     spec = {"lags": list(own)} if self.lags else {"order": order}
                     yield Equation(
-                        label=f"ARX({shown}; {named})",
+                        label=f"ARX({shown}; {listed_terms(used)})",
                         terms=(*outside, *((None, lag - 1) for lag in own)),
                         method="direct",
                         spec={"family": self.family, **spec, "regressors": used},
                         entry=self,
                     )
+
+
+def listed_terms(regressors: Mapping[str, Sequence[int]]) -> str:
+    return ", ".join(f"{name}[{_listed(lags)}]" for name, lags in regressors.items())
 
 
 def _listed(lags: Sequence[int]) -> str:

@@ -8,7 +8,7 @@ from foresift.models.least_squares.sweep import COLLINEAR
 
 
 @summing_kernel
-def _orthonormalise(design: Floats) -> tuple[Floats, Floats]:
+def orthonormalise(design: Floats) -> tuple[Floats, Floats]:
     """Q and A = R⁻¹ with Q = A·design, by Gram-Schmidt; a collinear term gets a row of zeros."""
     terms, rows = design.shape
     basis, inverse = design.copy(), np.zeros((terms, terms))
@@ -38,7 +38,7 @@ def _orthonormalise(design: Floats) -> tuple[Floats, Floats]:
 def standard_errors(design: Floats, residuals: Floats, overlap: int) -> Floats:
     """For a design of shape (terms, rows): classical, or Newey-West with `overlap` lags."""
     terms, rows = design.shape
-    basis, inverse = _orthonormalise(design)
+    basis, inverse = orthonormalise(design)
     errors, scores = np.empty(terms), np.empty(rows)
     rss = 0.0
     for t in range(rows):
@@ -69,7 +69,7 @@ def nested_variability(design: Floats, target: Floats, horizon: int) -> Floats:
     tr(R̂⁻¹Ĉₛ) = N/(N - s) Σₜ (qₜ·qₜ₊ₛ) eₜ eₜ₊ₛ, and the inner products grow term by term.
     """
     terms, rows = design.shape
-    basis, _ = _orthonormalise(design)
+    basis, _ = orthonormalise(design)
     residuals, products = target.copy(), np.zeros((horizon, rows))
     indices = np.zeros(terms + 1)
     for j in range(terms):

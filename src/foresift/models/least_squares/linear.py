@@ -11,18 +11,19 @@ import numpy as np
 from foresift.arrays import Floats, Ints
 from foresift.models.estimator import Candidate, Estimator, Fits, Model
 from foresift.models.families.linear import Equation, OwnLags
-from foresift.models.least_squares.columns import design_of, term_name
-from foresift.models.least_squares.inference import nested_variability, standard_errors
+from foresift.models.least_squares.columns import design_of, regressor_position, term_name
+from foresift.models.least_squares.inference import nested_variability
 from foresift.models.least_squares.iterate import explosive, forecast_gradients, iterate
 from foresift.models.least_squares.regressions import Regressions, Solved
+from foresift.models.least_squares.single import dropped_note, regression_model
 from foresift.models.pool import Joined
 from foresift.models.status import Status
 from foresift.windows import Windows
 
 
 def linear_estimator(equations: Sequence[Equation], regressors: Sequence[str]) -> Estimator:
-    methods = dict.fromkeys(equation.method for equation in equations)
-    groups = [[e for e in equations if e.method == method] for method in methods]
+    kinds = dict.fromkeys((e.method, e.estimate_on) for e in equations)
+    groups = [[e for e in equations if (e.method, e.estimate_on) == kind] for kind in kinds]
     parts = [LinearEstimator(group, regressors) for group in groups]
     return parts[0] if len(parts) == 1 else Joined(parts)
 
@@ -33,6 +34,8 @@ class LinearEstimator(Estimator):
     def __init__(self, equations: Sequence[Equation], regressors: Sequence[str]) -> None:
         self.regressions = Regressions(equations, regressors)
         self._regressors = regressors
+        twin = equations[0].estimate_on
+        self._twin = regressor_position(twin, regressors) if twin else None
         self.candidates = [
             Candidate(e.label, len(e.terms), e.spec, e.method, frozenset(e.terms))
             for e in equations
@@ -45,17 +48,30 @@ class LinearEstimator(Estimator):
         steps = 3 * horizon if self.regressions.direct else 1
         return super().cells(horizon) + steps * int(self.regressions.places[-1])
 
+    def _training(self, windows: Windows) -> Windows:
+        """The windows that coefficients come from; empty where a second series has a gap."""
+        if self._twin is None:
+            return windows
+        assert windows.regressors is not None
+        values = np.ascontiguousarray(windows.regressors.values[:, self._twin])
+        gaps, firsts = np.append(0, np.cumsum(np.isnan(values))), windows.rows - windows.lengths
+        starts = np.where(gaps[windows.rows] > gaps[firsts], windows.rows, firsts)
+        twin = replace(windows, values=values, starts=starts, stops=windows.rows)
+        return twin.center() if windows.centered else twin
+
     def presample(self, windows: Windows, horizon: int) -> Ints:
         needs = self.regressions.presample(windows, horizon)
         return np.broadcast_to(needs, (len(windows), horizon))
 
     def fit(self, windows: Windows, horizon: int, presample: Ints | None) -> Fits:
-        regressions = self.regressions
-        solved = regressions.solve(windows, horizon, presample)
+        regressions, training = self.regressions, self._training(windows)
+        solved = regressions.solve(training, horizon, presample)
         coefficients, rss, ranks, _ = solved.solutions
         rows = np.maximum(solved.rows, 1).astype(np.float64)
         status = np.where(solved.rows > 0, Status.SATURATED, Status.TOO_SHORT).astype(np.int8)
         status[solved.usable] = (ranks < regressions.sizes)[solved.usable] * Status.DROPPED_COLUMN
+        if training is not windows:
+            status[training.lengths < windows.lengths] = Status.MISSING_REGRESSOR
         variance = rss / np.maximum(rows - ranks, 1)
         if regressions.direct:
             forecast = regressions.combine(coefficients, regressions.at_origin(windows, horizon))
@@ -74,7 +90,7 @@ class LinearEstimator(Estimator):
             np.broadcast_to(array, forecast.shape)
             for array in (rows * np.log(rss / rows), rows, ranks, status)
         )
-        describe = self._describer(windows, solved)
+        describe = self._describer(training, solved)
         return Fits(forecast, variance, response, deviance, rows, ranks, status, describe)
 
     @staticmethod
@@ -103,17 +119,15 @@ class LinearEstimator(Estimator):
             names, notes = [term_name(term) for term in equation.terms], []
             if solved.solutions.ranks[window, step, candidate] < len(columns):
                 for j in np.flatnonzero(estimates == 0):
-                    lost = samples.missing[window, columns[j]]
-                    cause = "has missing values" if lost else "is constant or collinear"
-                    notes.append(f"{names[j]} {cause} in the training window, and was dropped.")
+                    notes.append(dropped_note(names[j], samples.missing[window, columns[j]]))
                     design[j] = 0
-            return Model(
-                names=[*names, "sigma2"],
-                estimates=np.append(estimates, residuals @ residuals / len(residuals)),
-                std_errors=np.append(standard_errors(design, residuals, step), np.nan),
-                residuals=residuals,
+            return regression_model(
+                names,
+                estimates,
+                design,
+                residuals,
+                step,
                 mean_parameters=sum(name is None for name, _ in equation.terms),
-                overlap=step,
                 spec={**equation.spec, "hold_back": presample},
                 notes=notes,
             )
@@ -122,7 +136,7 @@ class LinearEstimator(Estimator):
 
     def variability(self, windows: Windows, horizon: int, presample: Ints | None) -> Floats:
         assert presample is not None
-        regressions = self.regressions
+        regressions, windows = self.regressions, self._training(windows)
         steps = horizon if regressions.direct else 1
         indices = np.zeros((len(windows), steps, len(self.candidates)))
         for step in range(steps):
@@ -160,7 +174,7 @@ class LinearEstimator(Estimator):
         lenient = equations[0].entry.model_copy(update={"rows_per_coefficient": 1})
         full = replace(equations[0], terms=terms, entry=lenient)
         regressions = Regressions([*equations, full], self._regressors)
-        presample = np.full((len(windows), horizon), depth)
+        training, presample = self._training(windows), np.full((len(windows), horizon), depth)
         shape = (len(windows), horizon, len(regressions.terms))
         if regressions.direct and impulse:
             focus = np.broadcast_to(self._impulse(regressions), shape)
@@ -168,13 +182,13 @@ class LinearEstimator(Estimator):
             focus = regressions.at_origin(windows, horizon)
         else:
             alone = Regressions([full], self._regressors)
-            phi = alone.solve(windows, horizon, presample).solutions.coefficients[:, 0]
+            phi = alone.solve(training, horizon, presample).solutions.coefficients[:, 0]
             latest = windows.latest(depth)
             if impulse:
                 latest = np.zeros_like(latest) + (np.arange(depth) == 0)
             focus = np.zeros(shape)
             focus[:, :, : len(terms)] = forecast_gradients(phi, alone.columns.lags, latest, horizon)
-        solved = regressions.solve(windows, horizon, presample, np.ascontiguousarray(focus))
+        solved = regressions.solve(training, horizon, presample, np.ascontiguousarray(focus))
         coefficients, rss, _, leverage = solved.solutions
         estimates = regressions.combine(coefficients, focus)
         bias = estimates[:, :, :-1] - estimates[:, :, -1:]
