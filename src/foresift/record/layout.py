@@ -14,6 +14,8 @@ CHECKSUMS = "SHA256SUMS"
 SIGNATURE = "manifest.sig"
 DATA = "cleaned-data.parquet"
 REPORT = "report.html"
+COPIES_OF_DATA = ("history", "residuals")
+"""Tables that stay empty in a record without its data."""
 COMMITTED = ".foresift-committed"
 """A folder of files that already belong to the record, and have yet to be moved into place."""
 
@@ -31,6 +33,8 @@ class RecordError(ForesiftError):
 
 class DamagedRecord(RecordError):
     """The folder is a record, but a file in it is not as it was written."""
+
+    exit_status = 1
 
 
 def locate(folder: Path, name: str) -> Path:
@@ -57,6 +61,14 @@ def checksum_text(hashes: dict[str, str]) -> str:
 def own_files(manifest: Manifest) -> set[str]:
     signature = [SIGNATURE] if manifest.get("signature") else []
     return {MANIFEST, CHECKSUMS, *signature, *manifest["files"]}
+
+
+def belongs_to_record(path: Path) -> bool:
+    path = path.resolve()
+    try:
+        return path.name in own_files(read_manifest(path.parent))
+    except RecordError:
+        return False
 
 
 def read_manifest(folder: str | Path) -> Manifest:

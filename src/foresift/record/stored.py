@@ -8,11 +8,10 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from foresift.arrays import Ints
 from foresift.record.layout import DamagedRecord, RecordError, locate
-from foresift.record.table_files import ROWS_IN_PIECE, read_pieces, schema_of
+from foresift.record.table_files import ROWS_IN_PIECE, belonging, read_pieces, schema_of
 from foresift.tables import Tables, complete
 
 
@@ -50,11 +49,13 @@ class StoredTables(Mapping[str, pa.Table]):
         for name, table in complete({}, self.schemas["forecasts"].field("ds").type).items():
             self.schemas.setdefault(name, table.schema)
 
-    def pieces(self, name: str, columns: Sequence[str] | None = None) -> Iterator[pa.RecordBatch]:
+    def pieces(
+        self, name: str, columns: Sequence[str] | None = None, ids: pa.Array | None = None
+    ) -> Iterator[pa.RecordBatch]:
         if name in self._files:
             file, schema = self._files[name], self.schemas[name]
             try:
-                yield from read_pieces(file.path(), schema, columns or schema.names)
+                yield from read_pieces(file.path(), schema, columns or schema.names, ids)
             except (pa.ArrowException, OSError, ValueError, KeyError) as error:
                 raise file.unreadable(error) from None
 
@@ -76,14 +77,19 @@ def schema(tables: Mapping[str, pa.Table], name: str) -> pa.Schema:
 
 
 def scan(
-    tables: Mapping[str, pa.Table], name: str, columns: Sequence[str] | None = None
+    tables: Mapping[str, pa.Table],
+    name: str,
+    columns: Sequence[str] | None = None,
+    ids: pa.Array | None = None,
 ) -> Iterator[pa.RecordBatch]:
-    """Some columns of a table, a bounded number of rows at a time."""
+    """Some columns of a table, for all series or for `ids`, a bounded number of rows at a time."""
     if isinstance(tables, StoredTables):
-        pieces = tables.pieces(name, columns)
+        pieces = tables.pieces(name, columns, ids)
     else:
         table = tables[name].select(columns) if columns else tables[name]
         pieces = table.to_batches(ROWS_IN_PIECE)
+    if ids is not None:
+        pieces = (piece.filter(belonging(piece["unique_id"], ids)) for piece in pieces)
     return (piece for piece in pieces if len(piece))
 
 
@@ -107,13 +113,7 @@ def rows_of(
 ) -> Tables:
     """The rows of some series, from each table."""
     wanted = pa.array(ids, pa.string())
-
-    def keep(piece: pa.RecordBatch) -> pa.RecordBatch:
-        return piece.filter(pc.is_in(piece["unique_id"], wanted))
-
     return {
-        name: pa.Table.from_batches(
-            filter(len, map(keep, scan(tables, name))), schema(tables, name)
-        )
+        name: pa.Table.from_batches(scan(tables, name, ids=wanted), schema(tables, name))
         for name in names or tables
     }

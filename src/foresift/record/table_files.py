@@ -113,12 +113,26 @@ def _by_word(column: pa.DictionaryArray, change: Callable[[pa.Array], pa.Array])
     return change(column.dictionary).take(column.indices)
 
 
-def read_pieces(path: Path, schema: pa.Schema, columns: Sequence[str]) -> Iterator[pa.RecordBatch]:
-    """The table's rows in order, a bounded number at a time."""
+def belonging(column: pa.Array, ids: pa.Array) -> pa.Array:
+    """Whether each cell is one of `ids`. Only the column's distinct words are looked up."""
+    if pa.types.is_dictionary(column.type):
+        return pc.is_in(column.dictionary, ids).take(column.indices)
+    return pc.is_in(column, ids)
+
+
+def read_pieces(
+    path: Path, schema: pa.Schema, columns: Sequence[str], ids: pa.Array | None = None
+) -> Iterator[pa.RecordBatch]:
+    """The table's rows in order, a bounded number at a time. Pieces that hold none of `ids` may
+    be skipped."""
     wanted = pa.schema([schema.field(name) for name in columns])
     if path.suffix == ".parquet":
         with pq.ParquetFile(path, pre_buffer=False) as file:
             for group in range(file.num_row_groups):
+                if ids is not None:
+                    own = file.read_row_group(group, ["unique_id"], use_threads=False)[0]
+                    if not any(belonging(chunk, ids).true_count for chunk in own.chunks):
+                        continue
                 table = file.read_row_group(group, columns=list(columns), use_threads=False)
                 yield from table.cast(wanted).to_batches()
         return

@@ -33,7 +33,10 @@ from foresift.result import Result
 from foresift.tables import COLUMNS
 
 ALWAYS_CSV = ("forecasts", "series")
-COPIES_OF_DATA = ("history", "residuals")
+MAIN_TABLES = (
+    *ALWAYS_CSV,
+    *("scores", "parameters", "backtest", "accuracy", "comparisons", "diagnostics"),
+)
 MOST_SERIES_IN_CSV = 2_000
 MOST_ROWS_IN_CSV = 5_000_000
 RESERVED = frozenset(
@@ -54,8 +57,15 @@ class RecordWriter:
     """The record's hash, once it is finished."""
 
     def __init__(
-        self, folder: str | Path, ingested: Ingested, key: str | Path | None = None
+        self,
+        folder: str | Path,
+        ingested: Ingested,
+        key: str | Path | None = None,
+        exported: bool = True,
     ) -> None:
+        """`exported` is for a folder that the user asked for, whose main tables are CSV at any
+        size. A record that only MLflow keeps may be all Parquet, which is smaller and faster."""
+        self._kept_as_csv = MAIN_TABLES if exported else ()
         self.folder, self._ingested = Path(folder).expanduser().absolute(), ingested
         self._options = ingested.plan.settings.record
         self._key = signing_key(self._options, key)
@@ -77,7 +87,7 @@ class RecordWriter:
             self._series_written += len(tables["series"])
             for name, table in tables.items():
                 self._schemas.setdefault(name, table.schema)
-                if len(table) and (self._options.data or name not in COPIES_OF_DATA):
+                if len(table) and (self._options.data or name not in layout.COPIES_OF_DATA):
                     if name not in self._files:
                         self._open(name, table.schema, len(table))
                     self._files[name].add(table)
@@ -129,7 +139,7 @@ class RecordWriter:
         if wanted == "auto":
             expected = rows * count / max(self._series_written, 1)
             large = count > MOST_SERIES_IN_CSV or expected > MOST_ROWS_IN_CSV
-            wanted = "parquet" if large else "csv"
+            wanted = "parquet" if large and name not in self._kept_as_csv else "csv"
         path = self._staging.path / f"{name}.{'csv' if name in ALWAYS_CSV else wanted}"
         self._files[name] = TableFile(path, schema, self._unit)
 

@@ -9,7 +9,7 @@ class Table:
     headings: Sequence[str]
     rows: Sequence[Sequence[str]]
     alignment: str
-    """One letter for each column: `l` or `r`."""
+    """One letter for each column: `l` for text, `n` for a name that is never wrapped, or `r`."""
 
     def without_empty_columns(self) -> "Table":
         kept = [i for i in range(len(self.headings)) if any(r[i] not in "–" for r in self.rows)]

@@ -55,18 +55,22 @@ def summary_markdown(result: Result) -> str:
     return "\n\n".join(blocks) + "\n"
 
 
+def terminal_width(widest: int = WIDEST) -> int:
+    return min(max(shutil.get_terminal_size((widest, 0)).columns, NARROWEST), widest)
+
+
 def story_text(story: Story, width: int | None = None) -> str:
-    width = width or min(max(shutil.get_terminal_size((WIDEST, 0)).columns, NARROWEST), WIDEST)
-    lines = _wrapped(f"{story.title}: {story.subtitle}", width, "", _INDENT)
+    width = width or terminal_width()
+    lines = wrapped(f"{story.title}: {story.subtitle}", width, "", _INDENT)
     for section in story.sections:
         lines += ["", section.title]
         for part in section.parts:
             if isinstance(part, Table):
                 lines += [_INDENT + line for line in table_lines(part, width - len(_INDENT))]
             elif section.warning:
-                lines += _wrapped(part, width, f"{_INDENT}! ", 2 * _INDENT)
+                lines += wrapped(part, width, f"{_INDENT}! ", 2 * _INDENT)
             else:
-                lines += _wrapped(part, width, _INDENT, _INDENT)
+                lines += wrapped(part, width, _INDENT, _INDENT)
     return "\n".join(lines)
 
 
@@ -82,7 +86,7 @@ def table_lines(table: Table, width: int) -> list[str]:
         widths[widest] -= 1
     lines = []
     for row in rows:
-        cells = [_wrapped(cell, size, "", "") for cell, size in zip(row, widths, strict=True)]
+        cells = [wrapped(cell, size, "", "") for cell, size in zip(row, widths, strict=True)]
         for line in range(max(map(len, cells))):
             pieces = [cell[line] if line < len(cell) else "" for cell in cells]
             padded = map(_padded, pieces, widths, table.alignment)
@@ -92,10 +96,10 @@ def table_lines(table: Table, width: int) -> list[str]:
 
 def _padded(text: str, size: int, side: str) -> str:
     room = " " * (size - cell_len(text))
-    return text + room if side == "l" else room + text
+    return room + text if side == "r" else text + room
 
 
-def _wrapped(text: str, width: int, first: str, later: str) -> list[str]:
+def wrapped(text: str, width: int, first: str, later: str) -> list[str]:
     return textwrap.wrap(
         visible(text), width, initial_indent=first, subsequent_indent=later, break_on_hyphens=False
     )

@@ -12,7 +12,8 @@ class RecordSettings(Strict):
     """Keep the cleaned data in the record, so that it can be replayed without the source."""
     tables: Literal["auto", "csv", "parquet"] = "auto"
     """The format of the tables. `auto` is CSV, but Parquet for a panel of more than 2,000 series
-    and for a table of more than 5 million rows. `forecasts` and `series` are always CSV."""
+    or a table of more than 5 million rows; with `--out` the eight main tables stay CSV at any size.
+    `forecasts` and `series` are always CSV."""
     report: bool = True
     """Include the HTML report. `foresift report` can draw it later."""
     details: Annotated[int, Field(ge=0, le=20)] = 6

@@ -1,0 +1,164 @@
+"""What changed between two records: data, settings, code, choice and accuracy."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from foresift.arrays import Ints
+from foresift.data.panel import Panel
+from foresift.record.loading import StoredResult
+from foresift.record.overview import as_json
+from foresift.record.stored import numbered, positions, scan
+
+MOST_LISTED = 20
+Change = dict[str, Any]
+"""`what` changed, with its value `before` and `after`."""
+
+
+def changes_between(first: StoredResult, second: StoredResult) -> dict[str, Any]:
+    """Strict JSON. A section without changes is empty."""
+    old, new = first.provenance, second.provenance
+    ids = [record.tables["series"]["unique_id"].to_pylist() for record in (first, second)]
+    # Two lone series are compared even if the column that names them was renamed.
+    names = ids[1] if len(ids[0]) == len(ids[1]) == 1 else ids[0]
+    later = numbered(ids[1])
+    pairs = [(i, later[name]) for i, name in enumerate(names) if name in later]
+    shared = np.array(pairs, dtype=np.int64).reshape(-1, 2).T
+    data = [*_changes(old["source"], new["source"], "source"), *_changes(old["data"], new["data"])]
+    data = [change for change in data if not change["what"].startswith("source.guesses")]
+    data += _changes(_guesses(old), _guesses(new), "inferred")
+    found = {
+        "data": data,
+        "series": {
+            "shared": len(pairs),
+            "added": _listed(sorted(set(ids[1]) - set(names))),
+            "removed": _listed(sorted(set(names) - set(ids[1]))),
+        },
+        "values": _values(first.panel, second.panel, shared),
+        "settings": [*_changes(old["settings"], new["settings"]), *_automatic_pools(old, new)],
+        "code": list(_changes(old["environment"], new["environment"])),
+        "choice": _choices(first, second, ids, shared),
+        "accuracy": list(_changes(_accuracy(old), _accuracy(new))),
+    }
+    return as_json(found)
+
+
+def _changes(before: Any, after: Any, place: str = "") -> Iterator[Change]:
+    if isinstance(before, dict) and isinstance(after, dict):
+        for key in {**before, **after}:
+            yield from _changes(before.get(key), after.get(key), f"{place}.{key}".lstrip("."))
+    elif _entries(before) and _entries(after) and len(before) == len(after):
+        for index, pair in enumerate(zip(before, after, strict=True)):
+            yield from _changes(*pair, f"{place}[{index}]")
+    elif before != after:
+        yield {"what": place, "before": before, "after": after}
+
+
+def _entries(value: Any) -> bool:
+    return isinstance(value, list) and all(isinstance(item, dict) for item in value)
+
+
+def _listed(names: list[str]) -> dict[str, Any]:
+    return {"count": len(names), "first": names[:MOST_LISTED]}
+
+
+def _guesses(manifest: dict[str, Any]) -> dict[str, Any]:
+    guesses = manifest["source"].get("guesses", ())
+    return {guess["setting"]: guess["value"] for guess in guesses if isinstance(guess, dict)}
+
+
+def _automatic_pools(old: dict[str, Any], new: dict[str, Any]) -> Iterator[Change]:
+    """They are in no setting, but change with the release and with the data's frequency."""
+    if old["plan"]["automatic"] and new["plan"]["automatic"]:
+        before, after = ({p["name"]: p for p in m["plan"]["pools"]} for m in (old, new))
+        yield from _changes(before, after, "automatic pools")
+
+
+def _accuracy(manifest: dict[str, Any]) -> dict[str, Any]:
+    summary = manifest["summary"]
+    accuracy = summary["accuracy"] or {}
+    return {
+        "mase": accuracy.get("mase"),
+        "relative_mae": accuracy.get("relative_mae"),
+        **{f"coverage-{level}": share for level, share in accuracy.get("coverage", {}).items()},
+        **{f"series_{status}": summary["series"][status] for status in ("fallback", "failed")},
+    }
+
+
+def _values(old: Panel | None, new: Panel | None, shared: Ints) -> dict[str, Any] | None:
+    """The points of the series that both have. None if either record lacks its data."""
+    if old is None or new is None:
+        return None
+    counts = dict.fromkeys(["added", "removed", "revised"], 0)
+    examples: list[dict[str, Any]] = []
+    for i, j in shared.T:
+        before, after = (slice(*p.offsets[k : k + 2]) for p, k in ((old, i), (new, j)))
+        stamps, a, b = np.intersect1d(old.stamps[before], new.stamps[after], True, True)
+        was, now = old.values[before][a], new.values[after][b]
+        revised = np.flatnonzero(was != now)
+        counts["removed"] += before.stop - before.start - len(stamps)
+        counts["added"] += after.stop - after.start - len(stamps)
+        counts["revised"] += len(revised)
+        examples += [
+            {
+                "unique_id": new.ids[j],
+                "ds": new.calendar.label(stamps[row]),
+                "before": was[row],
+                "after": now[row],
+            }
+            for row in revised[: MOST_LISTED - len(examples)]
+        ]
+    return counts | {"first_revised": examples}
+
+
+def _choices(
+    first: StoredResult, second: StoredResult, ids: list[list[str]], shared: Ints
+) -> dict[str, Any]:
+    """A combination's choice is that of its heaviest member."""
+    labels: dict[tuple[str, str], int] = {}
+    horizon = min(record.provenance["plan"]["horizon"] for record in (first, second))
+    old, new = (
+        _leaders(record, names, labels)[rows, :horizon]
+        for record, names, rows in zip((first, second), ids, shared, strict=True)
+    )
+    members = [*({"selector": selector, "model": model} for selector, model in labels), None]
+    series, steps = (old != new).nonzero()
+    most = horizon if len(old) == 1 else MOST_LISTED * horizon
+    changes = [
+        {
+            "unique_id": ids[1][shared[1, i]],
+            "h": step + 1,
+            "before": members[old[i, step]],
+            "after": members[new[i, step]],
+        }
+        for i, step in zip(series[:most], steps[:most], strict=True)
+    ]
+    weights = (
+        {row["selector"]: row["weight"] or 0.0 for row in record.provenance["summary"]["selectors"]}
+        for record in (first, second)
+    )
+    return {
+        "series": len(np.unique(series)),
+        "first": changes,
+        "weights": [c for c in _changes(*weights) if c["before"] or c["after"]],
+    }
+
+
+def _leaders(record: StoredResult, ids: list[str], labels: dict[tuple[str, str], int]) -> Ints:
+    """By series and step: the number in `labels` of the heaviest member, or -1."""
+    horizon, known = record.provenance["plan"]["horizon"], numbered(ids)
+    leaders, heaviest = np.full(len(ids) * horizon, -1), np.zeros(len(ids) * horizon)
+    for piece in scan(record.tables, "members", ["unique_id", "h", "selector", "model", "weight"]):
+        cells = positions(piece["unique_id"], known) * horizon + piece["h"].to_numpy() - 1
+        weights = piece["weight"].to_numpy().round(9)
+        order = np.lexsort((-weights, cells))
+        rows = order[np.unique(cells[order], return_index=True)[1]]
+        rows = rows[weights[rows] > heaviest[cells[rows]]]
+        texts = (piece[c].take(rows).cast(pa.string()).to_pylist() for c in ("selector", "model"))
+        numbers = [labels.setdefault(pair, len(labels)) for pair in zip(*texts, strict=True)]
+        leaders[cells[rows]], heaviest[cells[rows]] = numbers, weights[rows]
+    return leaders.reshape(len(ids), horizon)

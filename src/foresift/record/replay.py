@@ -1,0 +1,150 @@
+"""Run a record's selection again, and compare every table with the record's."""
+
+from __future__ import annotations
+
+import logging
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from foresift.chain.batch import run_batch
+from foresift.chain.plan import Plan, make_plan
+from foresift.data.panel import Panel
+from foresift.errors import ForesiftError
+from foresift.record import attribution
+from foresift.record.checks import Cause, Check
+from foresift.record.comparing import Cursor, Difference, compare_table
+from foresift.record.layout import COPIES_OF_DATA, MANIFEST, RecordError
+from foresift.record.loading import StoredResult
+from foresift.record.provenance import describe_plan, environment, environment_changes
+from foresift.record.stored import numbered, rows_of, scan, schema
+from foresift.settings.pools import Pool
+from foresift.settings.schema import Settings
+from foresift.tables import Tables
+
+logger = logging.getLogger(__name__)
+
+TOLERANCE = 1e-6
+MOST_SERIES_SHOWN = 5
+_EXPLANATIONS = {
+    Cause.EDITED: "Neither a near-tie nor a change of version explains it.",
+    Cause.VERSION: "The record was written by other code or on another machine.",
+    Cause.NEAR_TIE: "Each choice that differs is a near-tie, which rounding can turn.",
+}
+
+
+@dataclass
+class _Findings:
+    causes: Counter[Cause] = field(default_factory=Counter)
+    """How many series differ for each."""
+    sentences: dict[Cause, list[str]] = field(default_factory=lambda: defaultdict(list))
+    rows: int = 0
+
+    def add(self, cause: Cause, sentences: Sequence[str]) -> None:
+        self.causes[cause] += 1
+        if self.causes[cause] <= MOST_SERIES_SHOWN:
+            self.sentences[cause] += sentences
+
+
+def code_changes(manifest: dict[str, Any]) -> list[str]:
+    """What could make a replay differ from an honest record."""
+    changes = environment_changes(manifest["environment"], environment())
+    plugins = manifest["settings"].get("plugins")
+    return changes + (["the plugins, whose code is not recorded"] if plugins else [])
+
+
+def check_replay(
+    record: StoredResult,
+    settings: Settings,
+    panel: Panel,
+    tolerance: float = TOLERANCE,
+    series: Sequence[str] = (),
+) -> Check:
+    """Replay every series, or only `series`, in bounded memory."""
+    changes = code_changes(record.provenance)
+    notes = [f"Changed since it was written: {'; '.join(changes)}."] if changes else []
+    try:
+        plan = _recorded_plan(record.provenance["plan"], settings, panel, not changes)
+    except (ForesiftError, ValueError) as error:
+        cause = Cause.VERSION if changes else Cause.EDITED
+        return Check("replay", "The plan cannot be replayed.", [str(error), *notes], cause)
+    if series:
+        panel = panel.take(np.flatnonzero(np.isin(panel.ids, series)))
+    found = _Replay(record, plan, panel, not changes, tolerance).run(partial=bool(series))
+    if not found.causes:
+        some = f" of {plan.series_count:,}" if series else ""
+        summary = (
+            f"{len(panel):,}{some} series and {found.rows:,} rows: every choice is the same, and "
+            f"every number within a relative {tolerance:g}."
+        )
+        return Check("replay", summary, notes)
+    causes = [cause for cause in Cause if found.causes[cause]]
+    details = [sentence for cause in causes for sentence in found.sentences[cause]]
+    if len(causes) > 1 or found.causes[causes[0]] > MOST_SERIES_SHOWN:
+        counts = ", ".join(f"{found.causes[cause]:,} series {cause}" for cause in causes)
+        details.append(f"In all: {counts}.")
+    summary = f"The replay differs in {found.causes.total():,} series. {_EXPLANATIONS[causes[0]]}"
+    return Check("replay", summary, details + notes, causes[0])
+
+
+def _recorded_plan(
+    recorded: dict[str, Any], settings: Settings, panel: Panel, same_code: bool
+) -> Plan:
+    plan = make_plan(settings, panel)
+    if same_code and describe_plan(plan) != recorded:
+        raise RecordError(f"The plan in {MANIFEST} does not follow from its settings.")
+    if recorded["automatic"]:
+        # A later release may have other automatic pools; the record's own are the ones to rerun.
+        return replace(plan, pools=tuple(map(Pool.model_validate, recorded["pools"])))
+    return plan
+
+
+@dataclass(frozen=True)
+class _Replay:
+    record: StoredResult
+    plan: Plan
+    panel: Panel
+    same_code: bool
+    tolerance: float
+
+    def run(self, partial: bool) -> _Findings:
+        manifest, tables, found = self.record.provenance, self.record.tables, _Findings()
+        # Other code may add tables, which the record cannot be expected to hold.
+        names = list(tables if self.same_code else manifest["tables"])
+        names = [n for n in names if manifest["data"]["file"] or n not in COPIES_OF_DATA]
+        order, only = numbered(self.panel.ids), pa.array(self.panel.ids) if partial else None
+        cursors = {name: Cursor(scan(tables, name, ids=only), order) for name in names}
+        for batch in self.plan.batches(self.panel):
+            part, end = self.panel.take(batch), int(batch[-1]) + 1
+            recorded = {
+                name: pa.Table.from_batches(cursor.until(end), schema(tables, name))
+                for name, cursor in cursors.items()
+            }
+            self._compare(recorded, run_batch(self.plan, part), part.ids, found)
+            logger.info("Replayed %d of %d series", end, len(self.panel), extra={"passing": True})
+        return found
+
+    def _compare(
+        self, recorded: Tables, replayed: Tables, ids: list[str], found: _Findings
+    ) -> None:
+        by_series: dict[str, list[Difference]] = defaultdict(list)
+        for name in (name for name in recorded if name in replayed):
+            old, new = recorded[name], replayed[name]
+            found.rows += len(old)
+            for difference in compare_table(name, old, new, ids, self.tolerance):
+                by_series[difference.series].append(difference)
+            if self.same_code and len(new) and old.column_names != new.column_names:
+                by_series[ids[0]].append(Difference(name, ids[0], "has other columns"))
+        files = self.record.provenance["tables"]
+        for series, differences in by_series.items():
+            old, new = (rows_of(s, [series], attribution.TABLES) for s in (recorded, replayed))
+            cause, reasons = attribution.attribute(old, new, self.same_code, self.tolerance)
+            sentences = [f"Series {series!r:.80}: {reason}." for reason in reasons]
+            for one in differences:
+                file = files[one.table]["file"] if one.table in files else one.table
+                sentences.append(f"{file}, series {series!r:.80} {one.sentence}.")
+            found.add(cause, sentences)

@@ -1,0 +1,191 @@
+"""`foresift verify`: every check of one record, and the verdict."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from foresift.chain.ingest import ingest
+from foresift.data.panel import Panel
+from foresift.data.storage import fingerprint
+from foresift.errors import ForesiftError, SettingsError
+from foresift.record import layout
+from foresift.record.checks import Cause, Check
+from foresift.record.integrity import check_files, check_signature
+from foresift.record.layout import MANIFEST, REPORT, DamagedRecord, RecordError
+from foresift.record.loading import StoredResult, recorded_settings
+from foresift.record.overview import summarise
+from foresift.record.provenance import describe_data, environment
+from foresift.record.replay import TOLERANCE, check_replay, code_changes
+from foresift.record.signing import read_public_key
+from foresift.report.evidence import find_series
+from foresift.settings.schema import Settings
+
+
+@dataclass(frozen=True)
+class Verification:
+    sha256: str | None
+    """The record's hash; None if its manifest cannot be read."""
+    checks: Sequence[Check]
+
+    @property
+    def passed(self) -> bool:
+        return not any(check.cause for check in self.checks)
+
+    @property
+    def verdict(self) -> str:
+        """A key of `MEANINGS`."""
+        causes = {check.cause for check in self.checks}
+        replayed = any(check.name == "replay" and check.made for check in self.checks)
+        passed = "verified" if replayed else "intact"
+        return next((str(cause) for cause in Cause if cause in causes), passed)
+
+
+def verify(
+    folder: str | Path,
+    *,
+    public_key: str | Path | None = None,
+    data: Any = None,
+    future: Any = None,
+    replay: bool = True,
+    series: Sequence[str] = (),
+    tolerance: float = TOLERANCE,
+    allow_plugins: bool = False,
+    also: Callable[[StoredResult], Check] | None = None,
+) -> Verification:
+    """Check a record. `data` and `future` are its sources, and `also` is one more check."""
+    if not 0 <= tolerance < 1:
+        raise SettingsError(f"the tolerance is a share below 1, such as 1e-6, not {tolerance}.")
+    folder, trusted = Path(folder).expanduser(), public_key and read_public_key(public_key)
+    try:
+        manifest = layout.read_manifest(folder)
+    except DamagedRecord as error:
+        return Verification(None, [Check("files", str(error), cause=Cause.EDITED)])
+    checks = [check_files(folder, manifest), check_signature(folder, manifest, trusted or None)]
+    if not checks[0].cause:
+        record = StoredResult(folder)
+        try:
+            checks.append(_check_contents(record))
+            checks += [also(record)] if also else []
+            if replay or data is not None:
+                settings, panel = _settings(record, allow_plugins), record.panel
+                if data is not None:
+                    check, panel = _check_source(record, settings, data, future)
+                    checks.append(check)
+                elif panel is None:
+                    raise _needs_data(manifest)
+                if replay and panel is not None:
+                    wanted = [find_series(panel.ids, name) for name in series]
+                    checks.append(check_replay(record, settings, panel, tolerance, wanted))
+        except DamagedRecord as error:
+            checks.append(Check("tables", str(error), cause=Cause.EDITED))
+        except _UnreadableSettings as error:
+            cause = Cause.VERSION if code_changes(manifest) else Cause.EDITED
+            checks.append(Check("replay", "The settings cannot be read.", [str(error)], cause))
+    if not any(check.name == "replay" for check in checks):
+        reason = "An earlier check failed." if replay else "Not asked for."
+        checks.append(Check.skipped("replay", reason))
+    return Verification(layout.record_hash(folder), checks)
+
+
+class _UnreadableSettings(RecordError):
+    """The record's settings are not ones that this release accepts."""
+
+
+def _settings(record: StoredResult, allow_plugins: bool) -> Settings:
+    recorded = record.provenance["settings"]
+    if (plugins := recorded.get("plugins")) and not allow_plugins:
+        raise RecordError(
+            f"A replay would import and run the modules that the record names: {plugins!r:.200}. "
+            "If you trust them, add --allow-plugins; otherwise add --no-replay."
+        )
+    try:
+        return recorded_settings(recorded, allow_plugins)
+    except ForesiftError as error:
+        raise (RecordError if plugins else _UnreadableSettings)(str(error)) from None
+
+
+def _needs_data(manifest: dict[str, Any]) -> RecordError:
+    source = manifest["source"]
+    return RecordError(
+        f"The record's files are whole, but it was written without its data. To replay it, add "
+        f"--data with the source {source['source']!r:.200} (SHA-256 {source['source_sha256']}). "
+        "To check the hashes alone, add --no-replay."
+    )
+
+
+def _check_source(
+    record: StoredResult, settings: Settings, data: Any, future: Any
+) -> tuple[Check, Panel | None]:
+    manifest = record.provenance
+    ingested = ingest(settings.model_copy(update={"future": future}), data)
+    expected, found = manifest["source"]["source_sha256"], ingested.source["source_sha256"]
+    # A run that left the horizon to the data has no room for coming regressors.
+    for panel in (ingested.panel, replace(ingested.panel, future=None)):
+        if fingerprint(panel) == manifest["data"]["sha256"]:
+            same = "has the recorded hash" if found == expected else "has another hash, but"
+            joint = " and" if found == expected else ""
+            return Check("source", f"The source {same}{joint} gives the recorded data."), panel
+    if found != expected or future is not None:
+        details = [f"{ingested.source['source']} has the SHA-256 {found}; recorded is {expected}."]
+        return Check(
+            "source", "It does not give the recorded data.", details, Cause.OTHER_DATA
+        ), None
+    cause = Cause.VERSION if code_changes(manifest) else Cause.EDITED
+    return Check("source", "It has the recorded hash, but reads as other data.", (), cause), None
+
+
+def _check_contents(record: StoredResult) -> Check:
+    """What the manifest and the report say must follow from the tables and the data."""
+    manifest, panel = record.provenance, record.panel
+    same_code = all(
+        manifest["environment"].get(key) == environment()[key]
+        for key in ("code_sha256", "numpy", "pandas", "pyarrow")
+    )
+    faults = []
+    if panel is not None:
+        own = describe_data(panel)
+        keys = own if same_code else ("sha256", "series", "points", "seasons")
+        if wrong := [key for key in keys if own[key] != manifest["data"][key]]:
+            faults.append(f"{layout.DATA} and {MANIFEST} disagree about {', '.join(wrong)}.")
+    try:
+        summary = summarise(record)
+        # Another release may count and average differently; these two are plain copies.
+        for key in summary if same_code else ("series", "steps"):
+            place = next(_mismatches(manifest["summary"][key], summary[key], key), None)
+            faults += [f"The tables and {MANIFEST} disagree at summary.{place}."] if place else []
+        redrawn = same_code and REPORT in manifest["files"] and not faults
+        if redrawn and not _report_follows(record):
+            faults.append(f"{REPORT} is not the report that the tables and {MANIFEST} give.")
+    except (LookupError, ValueError, TypeError, AttributeError) as error:
+        faults.append(f"The tables do not fit together ({type(error).__name__}: {error!s:.120}).")
+    if faults:
+        return Check("contents", "The record disagrees with itself.", faults, Cause.EDITED)
+    what = "manifest's summary and the report follow" if redrawn else "manifest's summary follows"
+    return Check("contents", f"The {what} from the tables.")
+
+
+def _report_follows(record: StoredResult) -> bool:
+    from foresift.report.page import render_report
+
+    return render_report(record).encode() == layout.locate(record.folder, REPORT).read_bytes()
+
+
+def _mismatches(recorded: Any, computed: Any, place: str) -> Iterator[str]:
+    if isinstance(recorded, dict) and isinstance(computed, dict):
+        for key in (key for key in computed if key in recorded):
+            yield from _mismatches(recorded[key], computed[key], f"{place}.{key}")
+    elif isinstance(recorded, list) and isinstance(computed, list):
+        if len(recorded) != len(computed):
+            yield place
+        for index, pair in enumerate(zip(recorded, computed, strict=False)):
+            yield from _mismatches(*pair, f"{place}[{index}]")
+    elif isinstance(recorded, float) and isinstance(computed, float):
+        if not math.isclose(recorded, computed, rel_tol=1e-9):
+            yield place
+    elif json.dumps(recorded) != json.dumps(computed):
+        yield place
