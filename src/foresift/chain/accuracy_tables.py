@@ -66,7 +66,7 @@ def _accuracy(job: Job, backtest: Backtest) -> pa.Table:
     layers = np.flatnonzero(present.any(axis=1))
     forecasts = backtest.forecasts[layers]
 
-    def total(values: Floats) -> Floats:
+    def total(values: Floats | Flags) -> Floats:
         shape = (len(layers), *actuals.shape)
         return _totals(
             np.array(np.broadcast_to(values, shape), np.float64, order="C"), scored, bounds
@@ -77,7 +77,7 @@ def _accuracy(job: Job, backtest: Backtest) -> pa.Table:
     series, step, layer = shown.nonzero()
     counts = counts[shown]
 
-    def mean(values: Floats) -> Floats:
+    def mean(values: Floats | Flags) -> Floats:
         return total(values)[shown] / counts
 
     errors = actuals - forecasts.value

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 HEADLINE_KINDS = ("fallback", "data", "guard", "dropped")
 """Events that are repeated in the `reason` of the series table."""
+NO_FORECAST = " has no forecast: "
 
 
 class Event(NamedTuple):
@@ -46,9 +47,9 @@ def note_selection(job: Job) -> None:
     for series in np.flatnonzero(live & (job.verdict.weights[-1, :, 0] > 0)):
         label = job.labels.vocabulary()[job.verdict.forecasts.model[series, 0]]
         events.add(series, "fallback", f"{_fallback_cause(job, series)} {label} is used.")
-    for series, warnings in enumerate(job.panel.warnings):
+    for position, warnings in enumerate(job.panel.warnings):
         for warning in warnings:
-            events.add(series, "data", warning)
+            events.add(position, "data", warning)
     if any(pool.suits for pool in job.plan.pools):
         for series in np.flatnonzero(live & np.isin(job.training.behaviour, list(EXPLANATIONS))):
             events.add(series, "behaviour", EXPLANATIONS[job.training.behaviour[series]])
@@ -77,14 +78,14 @@ def _note_selector(job: Job, layer: int, found: Selection) -> None:
 
     taking_part = live & (status != Status.NOT_SUITED) & (status != Status.CONSTANT)
     for series in np.flatnonzero(taking_part & ~job.lineup.available[layer]):
-        add(series, "dropped", f"{name} has no forecast: {_commonest_reason(found, series)}.")
+        add(series, "dropped", f"{name}{NO_FORECAST}{_commonest_reason(found, series)}.")
     for series in np.flatnonzero(found.guarded & live):
         add(series, "guard", f"Guard: the first choice of {name} was explosive, and was barred.")
     for series in np.flatnonzero(job.lineup.clipped[layer]):
         add(series, "guard", f"Guard: a negative forecast of {name} was raised to zero.")
-    for series, note in found.scores.notes:
-        if job.lineup.available[layer, series]:
-            add(series, "criterion", note)
+    for window, note in found.scores.notes:
+        if job.lineup.available[layer, window]:
+            add(window, "criterion", note)
     if job.backtest is not None:
         acts = np.bincount(job.origins.series[job.backtest.guarded[layer]], minlength=len(live))
         for series in np.flatnonzero(acts):
@@ -124,11 +125,22 @@ def _regressor_assumptions(job: Job) -> list[str]:
     ]
 
 
+def _headline(events: Iterable[Event]) -> str:
+    """Selectors that dropped out for one cause share a sentence."""
+    sentences, dropped = [], defaultdict(list)
+    for event in events:
+        if event.kind == "dropped":
+            dropped[event.message.partition(NO_FORECAST)[2]].append(event.selector)
+        elif event.kind in HEADLINE_KINDS:
+            sentences.append(event.message)
+    sentences += [f"Left out {', '.join(names)}: {cause}" for cause, names in dropped.items()]
+    return " ".join(sentences)
+
+
 def series_table(job: Job) -> pa.Table:
     panel, reasons = job.panel, list(job.panel.problems)
     for series, events in job.events.by_series.items():
-        headlines = [event.message for event in events if event.kind in HEADLINE_KINDS]
-        reasons[series] = reasons[series] or " ".join(headlines)
+        reasons[series] = reasons[series] or _headline(events)
     status = np.where(panel.lengths == 0, 2, job.verdict.weights[-1, :, 0] > 0)
     filled = np.concatenate([[0], np.cumsum(~panel.observed)])[panel.offsets]
     return pa.table(

@@ -11,6 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from foresift.arrays import Ints, offsets_of, ranges
+from foresift.chain.labels import distinct_fits
 from foresift.chain.selection import PoolRun, Selection
 from foresift.diagnostics.checks import TESTS, check_fit
 from foresift.models.estimator import Model
@@ -146,12 +147,9 @@ def describe_winners(job: Job) -> Chosen:
     seen: dict[tuple[int, bool, int], int] = {}
     for layer, run, found in _selections(job):
         candidates, pool = run.estimator.candidates, job.plan.selectors[layer].pool
-        direct = np.array([candidate.method == "direct" for candidate in candidates])
         series, step = (found.winners >= 0).nonzero()
         winner = found.winners[series, step]
-        # A plug-in model is the same fit at every step.
-        keys = (series * len(candidates) + winner) * horizon + step * direct[winner]
-        distinct, firsts, inverse = np.unique(keys, return_index=True, return_inverse=True)
+        distinct, firsts, inverse = distinct_fits(run.estimator, found.fits, (series, step, winner))
         numbers = []
         places = zip(*(a[firsts].tolist() for a in (series, step, winner)), strict=True)
         for key, (window, at, candidate) in zip(distinct.tolist(), places, strict=True):

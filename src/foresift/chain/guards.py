@@ -16,7 +16,7 @@ def implausible(forecast: Floats, training: Training) -> Flags:
     lows, highs = training.lows[:, None], training.highs[:, None]
     ahead = np.arange(1, forecast.shape[1] + 1) / lengths
     reach = (highs - lows) * (BASE_REACH + REACH_PER_LENGTH * ahead)
-    return ~((forecast >= lows - reach) & (forecast <= highs + reach)).all(axis=1)
+    return ~np.all((forecast >= lows - reach) & (forecast <= highs + reach), axis=1)
 
 
 def floors(training: Training, nonnegative: bool) -> Floats:

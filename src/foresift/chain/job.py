@@ -92,7 +92,7 @@ def make_decision(job: Job) -> None:
 
 def forecast(job: Job) -> None:
     calibration = Calibration.none((len(job.panel), job.plan.horizon))
-    if job.plan.settings.calibrate:
+    if job.plan.settings.calibrate and job.plan.settings.evaluation:
         nothing = np.zeros((0, job.plan.horizon))
         errors = job.backtest.standardised if job.backtest else nothing
         calibration = calibrate(errors, Hindsight(job.origins, job.final))

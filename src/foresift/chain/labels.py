@@ -6,6 +6,18 @@ from foresift.arrays import Ints
 from foresift.models.estimator import Estimator, Fits
 
 
+def distinct_fits(
+    estimator: Estimator, fits: Fits, places: tuple[Ints, ...]
+) -> tuple[Ints, Ints, Ints]:
+    """The different fits among some (window, step, candidate): a key and the first place of each,
+    and which one each place has. A plug-in model is the same fit at every step."""
+    window, step, candidate = places
+    _, horizon, count = fits.forecast.shape
+    direct = np.array([candidate.method == "direct" for candidate in estimator.candidates])
+    keys = (window * count + candidate) * horizon + step * direct[candidate]
+    return np.unique(keys, return_index=True, return_inverse=True)
+
+
 class Labels:
     def __init__(self) -> None:
         self._numbers: dict[str, int] = {"": 0}
@@ -21,8 +33,10 @@ class Labels:
         if fits.label is None:
             numbers = [self.number(candidate.label) for candidate in estimator.candidates]
             return np.array(numbers)[places[2]]
-        triples = zip(*(index.tolist() for index in places), strict=True)
-        return np.array([self.number(fits.label(*triple)) for triple in triples], dtype=np.int64)
+        _, firsts, inverse = distinct_fits(estimator, fits, places)
+        triples = zip(*(index[firsts].tolist() for index in places), strict=True)
+        numbers = [self.number(fits.label(*triple)) for triple in triples]
+        return np.array(numbers, dtype=np.int64)[inverse]
 
     def of_winners(self, estimator: Estimator, fits: Fits, winners: Ints) -> Ints:
         numbers, chosen = np.zeros_like(winners), winners >= 0

@@ -3,6 +3,7 @@ both come through here, so they cannot differ in method."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,6 +19,7 @@ from foresift.criteria.scores import FittedPool, Scores
 from foresift.evaluation.forecasts import Forecasts
 from foresift.models.estimator import Fits
 from foresift.models.status import INELIGIBLE, Status
+from foresift.settings.transforms import Step
 from foresift.transforms.detrend import Detrended, detrend
 
 
@@ -38,6 +40,28 @@ class Selection:
     """Of each winner, on the transformed scale."""
     guarded: Flags
     """By origin: whether the criterion's first choice was explosive."""
+
+
+def prepare_windows(
+    training: Training,
+    status: Codes,
+    steps: Sequence[Step],
+    history: int | None,
+    center: bool,
+    with_regressors: bool,
+    horizon: int,
+) -> Detrended:
+    """The windows that a pool fits. One whose `status` is not OK keeps it, and is left empty."""
+    windows = training.windows
+    starts = np.maximum(windows.starts, windows.stops - (history or len(windows.values)))
+    starts = np.where(status == Status.NOT_SUITED, windows.stops, starts)
+    found = detrend(replace(windows, starts=starts), steps, False, horizon)
+    status = np.where(status == Status.OK, found.status, status)
+    windows = found.windows
+    windows = replace(windows, starts=np.where(status, windows.stops, windows.starts))
+    if with_regressors:
+        windows = without_first_rows(windows, training.first_rows)
+    return replace(found, windows=windows.center() if center else windows, status=status)
 
 
 class PoolRun:
@@ -64,16 +88,18 @@ class PoolRun:
         return bool((self.status == Status.NOT_SUITED).all())
 
     def detrend(self) -> None:
-        windows, pool = self._training.windows, self.pool
-        starts = np.maximum(windows.starts, windows.stops - (pool.history or len(windows.values)))
-        starts = np.where(self.status == Status.NOT_SUITED, windows.stops, starts)
-        found = detrend(replace(windows, starts=starts), pool.steps(), False, self._plan.horizon)
-        self.status = np.where(self.status == Status.OK, found.status, self.status)
-        windows = found.windows
-        windows = replace(windows, starts=np.where(self.status, windows.stops, windows.starts))
-        if any(entry.regressor_names() for entry in pool.entries()):
-            windows = without_first_rows(windows, self._training.first_rows)
-        self.detrended = replace(found, windows=windows.center() if pool.center else windows)
+        pool, horizon = self.pool, self._plan.horizon
+        regressing = any(entry.regressor_names() for entry in pool.entries())
+        self.detrended = prepare_windows(
+            self._training,
+            self.status,
+            pool.steps(),
+            pool.history,
+            pool.center,
+            regressing,
+            horizon,
+        )
+        self.status = self.detrended.status
 
     def fit(self) -> None:
         windows, horizon = self.detrended.windows, self._plan.horizon
@@ -130,7 +156,7 @@ class PoolRun:
     def _implausible(self, forecast: Floats) -> Flags:
         if self._plan.settings.guard:
             return implausible(forecast, self._training)
-        return ~np.isfinite(forecast).all(axis=1)
+        return ~np.all(np.isfinite(forecast), axis=1)
 
 
 def _pick(values: Floats, winners: Ints) -> Floats:

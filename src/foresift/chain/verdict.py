@@ -49,7 +49,7 @@ class Lineup:
                 own = available[layer, :, None]
                 forecasts[layer] = selection.forecasts.where(own, forecasts[-1])
         lowest = floors(training, plan.nonnegative)
-        clipped = (forecasts.value[:-1] < lowest).any(axis=2)
+        clipped = np.any(forecasts.value[:-1] < lowest, axis=2)
         raised = replace(forecasts, value=np.maximum(forecasts.value, lowest))
         return cls(raised, available, lowest, clipped)
 

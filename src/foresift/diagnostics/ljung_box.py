@@ -36,8 +36,6 @@ def ljung_box_statistic(residuals: Floats, lags: int, overlap: int) -> float:
     for apart in range(min(lags, 2 * overlap + 1)):
         for k in range(-overlap, overlap - apart + 1):
             band[apart] += r[abs(k)] * r[abs(k + apart)]
-    # Estimated ρ can leave V nearly singular; a ridge the size of their sampling error steadies it.
-    band[0] *= 1 + 4 * overlap / n
     lower, z, total = np.zeros((lags, lags)), np.empty(lags), 0.0
     for i in range(lags):
         z[i] = r[overlap + 1 + i] / np.sqrt(n - overlap - 1 - i)

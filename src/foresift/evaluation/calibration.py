@@ -9,8 +9,10 @@ import numpy as np
 from foresift.arrays import Floats
 from foresift.evaluation.hindsight import Hindsight
 
-PRIOR_ERRORS = 6.0
+PRIOR_ERRORS = 16.0
 """The models' own spread counts as this many independent errors."""
+TRAINING_SHARE = 0.1
+"""Where the backtest is short, this share of the training points stands in for its errors."""
 LARGEST_ERROR = 8.0
 """In standard deviations. One wild error should not widen every later interval without bound."""
 
@@ -37,19 +39,22 @@ class Calibration:
 
 
 def calibrate(standardised: Floats, hindsight: Hindsight) -> Calibration:
-    """Update the prior on the scale with the standardised errors known at each origin.
+    """Update the scale with the mean absolute standardised error known at each origin.
 
-    Overlapping h-step errors count as 1/h of an error each, and a horizon borrows from the others
-    in proportion to the ratio of the shorter to the longer.
+    Overlapping h-step errors count as a part of an error each, and a horizon borrows from the
+    others in proportion to the ratio of the shorter to the longer. The fewer errors there are, the
+    heavier the tails.
     """
-    squares = np.minimum(standardised**2, LARGEST_ERROR**2)
-    sums, counts = (_borrow(total[0]) for total in hindsight.totals(squares[None]))
-    freedom = PRIOR_ERRORS + counts
-    return Calibration(np.sqrt((PRIOR_ERRORS + sums) / freedom), freedom)
+    sizes = np.minimum(np.abs(standardised), LARGEST_ERROR) * np.sqrt(np.pi / 2)
+    shares = hindsight.independence(sizes.shape[1])
+    sums, counts = (_borrow(total[0] * shares) for total in hindsight.totals(sizes[None]))
+    trained = hindsight.now.ends[:, None] / np.arange(1, counts.shape[1] + 1)
+    freedom = np.maximum(1 + np.maximum(counts, TRAINING_SHARE * trained), 2)
+    return Calibration((PRIOR_ERRORS + sums) / (PRIOR_ERRORS + counts), freedom)
 
 
 def _borrow(totals: Floats) -> Floats:
-    """Σⱼ totalsⱼ/j · min(h, j)/max(h, j), for each h."""
+    """Σⱼ totalsⱼ · min(h, j)/max(h, j), for each h."""
     steps = np.arange(1, totals.shape[1] + 1)
-    from_longer = np.cumsum((totals / steps**2)[:, ::-1], axis=1)[:, ::-1] - totals / steps**2
-    return np.cumsum(totals, axis=1) / steps + from_longer * steps
+    from_longer = np.cumsum((totals / steps)[:, ::-1], axis=1)[:, ::-1] - totals / steps
+    return np.cumsum(totals * steps, axis=1) / steps + from_longer * steps

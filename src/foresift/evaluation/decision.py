@@ -41,7 +41,8 @@ def combination_weights(
     lowest = error.min(axis=0)
     with np.errstate(all="ignore"):
         behind = np.where(error > lowest, error / lowest, 1.0)
-    power = np.minimum(hindsight.horizons_spanned(counts[0]) / 2, STRONGEST_TILT)
+    spanned = (counts[0] * hindsight.independence(errors.shape[2]))[:, -1]
+    power = np.minimum(spanned / 2, STRONGEST_TILT)
     judged = counts[0].sum(axis=1) >= FEWEST_ERRORS_FOR_ROUT
     weights = weights * np.minimum(behind, ROUT) ** -power * ~(judged & (behind > ROUT))
     return _trim(np.ascontiguousarray(forecasts), weights, TRIM)

@@ -92,7 +92,8 @@ def _bend(values: Floats, distances: Floats, powers: Floats) -> Floats:
             if power == 0:
                 moved[i] = values[i] * np.exp(min(share, 50.0))
             else:
-                moved[i] = values[i] * max(1 + power * share, 0.0) ** (1 / power)
+                # A blend of logs can have a power of 1e-16, which 1 + power · share would lose.
+                moved[i] = values[i] * np.exp(np.log1p(max(power * share, -1.0)) / power)
     return moved
 
 

@@ -31,13 +31,12 @@ class Hindsight:
             self.now.ends,
         )
 
-    def horizons_spanned(self, counts: Floats) -> Floats:
-        """How many forecast paths that do not overlap lie behind these `counts` from `totals`."""
-        horizon = counts.shape[1]
+    def independence(self, horizon: int) -> Floats:
+        """By origin in `now` and step: how much of an error is not shared with the one before."""
         gaps = np.ones(self.now.series.max(initial=0) + 1)
         same = np.diff(self.past.series) == 0
         gaps[self.past.series[1:][same]] = np.diff(self.past.ends)[same]
-        return counts[:, -1] * np.minimum(gaps[self.now.series] / horizon, 1)
+        return np.minimum(gaps[self.now.series, None] / np.arange(1, horizon + 1), 1)
 
 
 @kernel

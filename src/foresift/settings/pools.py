@@ -12,7 +12,9 @@ from foresift.registry import Registry
 from foresift.settings.base import MAX_CANDIDATES, Strict, as_list
 from foresift.settings.transforms import POWER_STEPS, Step, automatic_steps
 
-Behaviour = Literal["ordinary", "stationary", "short", "intermittent", "returns", "straight", "periodic"]
+Behaviour = Literal[
+    "ordinary", "stationary", "short", "intermittent", "returns", "straight", "periodic"
+]
 
 
 def _parse_entry(given: Any, key: str, registry: Registry[Any]) -> Any:

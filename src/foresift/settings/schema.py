@@ -33,7 +33,7 @@ class Settings(OperationSettings, PoolKeys, ReadSettings):
     ] = (80, 95)
     """Coverage of the forecast intervals, in percent."""
     calibrate: bool = True
-    """Scale the intervals by the backtest's errors. Otherwise they are the models' own."""
+    """Scale the intervals by the backtest's errors. Without either, they are the models' own."""
     guard: bool = True
     """Bar candidates whose forecasts are explosive."""
     nonnegative: bool | None = None

@@ -35,7 +35,7 @@ class SeasonalArima(Family):
     period: Annotated[int, Field(ge=1)] | None = None
     """By default the data's main season."""
     drift: bool = False
-    """Estimate a constant after one difference. Without any there is always one; after two, none."""
+    """Estimate a constant after one difference. With no difference there is always one."""
 
     models_level = True
 

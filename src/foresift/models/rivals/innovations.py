@@ -44,7 +44,7 @@ def workspace(orders: Ints, period: int, horizon: int) -> Floats:
 def innovations(
     x: Floats, coefficients: Floats, orders: Ints, period: int, work: Floats, residuals: Floats
 ) -> float:
-    """Standardised innovations, scaled so that n log Σ residual² is the deviance; returns the scale.
+    """Standardised innovations, scaled so that n log Σ residual² is the deviance. Gives the scale.
 
     `work` is left holding φ, θ, the weights ψ and the predictions of x that follow the sample.
     """

@@ -39,29 +39,29 @@ def smooth(
             total += points[lane, SEASON + phase]
         states[lane, 1 + period] = offset - total
         states[lane, 2 + period], states[lane, 3 + period] = 0.0, 1.0
-    product, phase = np.uint64(3 + period), np.uint64(2)
+    product, slot = np.uint64(3 + period), np.uint64(2)
     for t in range(len(y)):
         for lane in range(lanes):
             alpha, slope = points[lane, ALPHA], points[lane, PHI] * states[lane, 1]
-            base, effect = states[lane, 0] + slope, states[lane, phase]
+            base, effect = states[lane, 0] + slope, states[lane, slot]
             gamma = points[lane, GAMMA] * (1 - alpha)
             if season == MULTIPLICATIVE:
                 forecast = base * effect
                 error = y[t] - forecast
                 share = error / forecast
                 shock = share * base
-                states[lane, phase] = effect + gamma * share * effect
+                states[lane, slot] = effect + gamma * share * effect
             else:
                 forecast = base + effect
                 shock = error = y[t] - forecast
                 share = error / forecast if relative else 0.0
-                states[lane, phase] = effect + gamma * error
+                states[lane, slot] = effect + gamma * error
             states[lane, 0] = base + alpha * shock
             states[lane, 1] = slope + alpha * points[lane, BETA] * shock
             residuals[lane, t] = share if relative else error
             if relative:
                 states[lane, product] *= forecast if forecast > 0 else np.nan
-        phase = phase + np.uint64(1) if phase <= period else np.uint64(2)
+        slot = slot + np.uint64(1) if slot <= period else np.uint64(2)
         if relative and (t % 32 == 31 or t == len(y) - 1):
             for lane in range(lanes):
                 states[lane, 2 + period] += np.log(states[lane, product])

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from foresift.arrays import Codes, Floats, Ints, offsets_of
@@ -100,7 +102,9 @@ def _fit(
     shares, deviance, final = np.full(count, 0.5), np.zeros(count), np.empty(5)
     lows, highs = np.zeros(SEASON), np.zeros(SEASON)
     # Typed values: Numba would compile the callees a second time for literal arguments.
-    season, relative, shifts = np.int64(NONE), np.bool_(False), np.bool_(True)
+    season: Any = np.int64(NONE)
+    relative: Any = np.bool_(False)
+    shifts: Any = np.bool_(True)
     lows[ALPHA], lows[PHI], lows[LEVEL] = 0.1, 1.0, -np.inf
     highs[ALPHA], highs[PHI], highs[LEVEL] = 0.99, 1.0, np.inf
     for window in range(count):
