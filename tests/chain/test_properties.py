@@ -1,0 +1,85 @@
+"""What must hold for any pool: no leak from the future, and no effect of units or batching."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from samples import monthly, sales
+
+import foresift
+from foresift.chain.batch import run_batch
+from foresift.chain.ingest import ingest
+from foresift.settings.loading import parse_settings
+from foresift.tables import concatenate, to_frame
+
+DIRECT = {"family": "ar", "order": "0..4", "method": "direct"}
+JOBS = {
+    "default": {},
+    "best": {"decision": "best"},
+    "auto transform": {"candidates": DIRECT, "criteria": ["aic", "bic", "mric", "fic"]},
+    "ape": {
+        "transform": ["boxcox", "classical", "diff"],
+        "candidates": {"family": "ar", "order": "1..3", "method": ["direct", "plugin"]},
+        "criteria": ["ape"],
+    },
+    "stl and trend": {"transform": ["log", "stl", "trend"], "candidates": DIRECT},
+}
+jobs = pytest.mark.parametrize("settings", JOBS.values(), ids=JOBS)
+
+
+@jobs
+@pytest.mark.parametrize("window", ["expanding", 50])
+def test_changing_data_after_an_origin_changes_nothing_at_that_origin(settings, window):
+    y, changed = sales(0), sales(0)
+    changed[85:] *= np.random.default_rng(1).uniform(0.5, 3, 11)
+    evaluation = {"origins": 20, "window": window}
+    before, after = (
+        foresift.select(monthly(a=values), horizon=3, evaluation=evaluation, **settings)
+        .backtest.drop(columns="y")
+        .set_index(["cutoff", "h", "selector"])
+        for values in (y, changed)
+    )
+    shared = before.index.intersection(after.index)
+    early = shared[shared.get_level_values("cutoff") <= "2007-01-01"]
+    assert len(early) >= 33
+    pd.testing.assert_frame_equal(before.loc[early], after.loc[early], rtol=1e-12)
+    assert not np.allclose(before.forecast[shared], after.forecast[shared])
+
+
+@jobs
+def test_the_backtest_at_an_origin_is_the_forecast_from_the_data_up_to_it(settings):
+    y = sales(1)
+    whole = foresift.select(monthly(a=y), horizon=3, evaluation={"start": 70}, **settings)
+    part = foresift.select(monthly(a=y[:88]), horizon=3, evaluation={"start": 70}, **settings)
+    then = whole.backtest.set_index(["cutoff", "selector"]).sort_index()
+    then = then.loc[pd.Timestamp("2007-04-01"), whole.decision]
+    np.testing.assert_allclose(then.forecast, part.forecasts.forecast, rtol=1e-6)
+
+
+@jobs
+@pytest.mark.parametrize("unit", [1e-6, 1e9])
+def test_units_change_neither_choices_nor_p_values(settings, unit):
+    plain, scaled = (
+        foresift.select(monthly(a=sales(2) * factor), horizon=3, **settings) for factor in (1, unit)
+    )
+    assert list(scaled.choices.model) == list(plain.choices.model)
+    assert list(scaled.backtest.model) == list(plain.backtest.model)
+    bands = plain.forecasts.filter(like="forecast")
+    np.testing.assert_allclose(scaled.forecasts[bands.columns] / unit, bands, rtol=1e-5)
+    for table in ("comparisons", "diagnostics", "confidence_set"):
+        np.testing.assert_allclose(
+            getattr(scaled, table).p_value, getattr(plain, table).p_value, atol=1e-4
+        )
+
+
+@jobs
+def test_batching_changes_nothing(settings):
+    falling = sales(5, 60) - 90
+    panel = monthly(a=sales(3, 70), b=sales(4, 4), c=falling, d=np.ones(30), e=sales(6, 110))
+    ingested = ingest(parse_settings({"horizon": 3, **settings}), panel)
+    plan, series = ingested.plan, ingested.panel
+    together, apart = (
+        concatenate([run_batch(plan, series.take(batch)) for batch in plan.batches(series, size)])
+        for size in (5, 1)
+    )
+    for name, table in together.items():
+        pd.testing.assert_frame_equal(to_frame(apart[name]), to_frame(table), rtol=1e-9, obj=name)

@@ -1,0 +1,29 @@
+"""Seeded series and panels that several test folders use."""
+
+import numpy as np
+import pandas as pd
+from scipy.signal import lfilter
+
+
+def autoregression(seed, n, phi):
+    noise = np.random.default_rng(seed).standard_normal(n + 200)
+    return lfilter([1], [1, *(-np.asarray(phi))], noise)[200:]
+
+
+def sales(seed, n=96, period=12):
+    """Positive, growing and seasonal."""
+    rng = np.random.default_rng(seed)
+    level = np.cumsum(0.004 + 0.02 * rng.standard_normal(n))
+    season = 0.2 * np.sin(2 * np.pi * np.arange(n) / period + seed)
+    return 100 * np.exp(level + season + 0.03 * rng.standard_normal(n))
+
+
+def monthly(**series):
+    """A long table of series that all start in January 2000."""
+    frames = [
+        pd.DataFrame(
+            {"unique_id": name, "ds": pd.date_range("2000-01", periods=len(y), freq="MS"), "y": y}
+        )
+        for name, y in series.items()
+    ]
+    return pd.concat(frames, ignore_index=True)
