@@ -1,24 +1,53 @@
 """Tables with a row for each series, or each year, and a column for each period."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
 
 from foresift.data import roles
+from foresift.data.calendars import NO_DATE
 from foresift.data.date_numbers import from_parts
 from foresift.data.date_parts import fits, plain_numbers
-from foresift.data.dates import GRAINS, NO_DATE, Dates
-from foresift.data.found import Found, names_of, series_ids, wanted_ids
-from foresift.data.grid import cell_kind, part_of_year, period_places
+from foresift.data.date_words import looks_like_clock
+from foresift.data.dates import GRAINS, Dates
+from foresift.data.found import Found, names_of, other_labels, series_ids, wanted_ids
+from foresift.data.grid import cell_kind, is_year, names_quarter, part_of_year, period_places
 from foresift.data.numbers import NumberReader
 from foresift.data.report import Notes, listed
-from foresift.data.table import Column, Table
+from foresift.data.table import Column, Table, stack
 from foresift.data.time_column import column_kind, read_column
-from foresift.data.words import names_time
+from foresift.data.words import TOTAL_WORDS, names_time, words_of
 from foresift.errors import DataError
 from foresift.settings.base import as_list
 from foresift.settings.reading import ReadSettings
+
+
+def with_times_down(table: Table, settings: ReadSettings, notes: Notes) -> Table:
+    """A long table, if `table` has a row for each day and a column for each time of day."""
+    times = [column for column in table.columns if looks_like_clock(column.name)]
+    labels = [column for column in table.columns if column not in times]
+    is_chosen = settings.layout in ("long", "wide") or settings.target not in (None, "y")
+    if is_chosen or len(times) < 4 or "date" not in map(column_kind, labels):
+        return table
+    notes.guess("layout", "across", "the header lists times of day")
+    clocks = [column.name for column in times]
+    if re.fullmatch(r"0?0:00(:00)?", clocks[-1]):
+        clocks[-1] = "24:00"  # the end of the day, not its start
+    labels = [column for column in labels if not words_of(column.name) & TOTAL_WORDS]
+    parts = [
+        Table(
+            [
+                *labels,
+                Column.of_texts("time of day", [clock] * len(table)),
+                replace(column, name="y"),
+            ]
+        )
+        for clock, column in zip(clocks, times, strict=True)
+    ]
+    by_day = np.arange(len(table) * len(times)).reshape(len(times), -1).T.ravel()
+    return stack(parts, clocks).take(by_day)
 
 
 def periods_across(table: Table, settings: ReadSettings) -> list[int]:
@@ -36,7 +65,7 @@ def periods_across(table: Table, settings: ReadSettings) -> list[int]:
         labels = [column for column, step in zip(table.columns, steps, strict=True) if not step]
         if not settings.layout and places and "text" not in map(column_kind, labels):
             return []
-    if settings.layout and not places:
+    if settings.layout and not places and "time of day" not in table.names:
         raise DataError(
             f"`layout` is across, but the header lists no periods: {listed(table.names)}."
         )
@@ -45,7 +74,11 @@ def periods_across(table: Table, settings: ReadSettings) -> list[int]:
             is_dated = column is table.columns[0] and column_kind(column) == "date"
             if is_dated or (names_time(column.name) and column_kind(column) != "text"):
                 return []
-    elif not settings.layout and places and _year_column(table.columns[: places[0]]) is None:
+    elif (
+        not settings.layout
+        and places
+        and not any(is_year(column.text(0)[:4]) for column in table.columns[: places[0]])
+    ):
         return []
     return places
 
@@ -54,10 +87,36 @@ def _year_column(labels: list[Column]) -> Column | None:
     return next((column for column in labels if fits(column, "year")), None)
 
 
+def _part_column(labels: list[Column]) -> Column | None:
+    """The column of months or quarters, in a table with a column for each year."""
+    texts = (column for column in labels if column.codes is not None and len(column.cells) > 1)
+    return next((c for c in texts if all(map(part_of_year, c.sample()))), None)
+
+
+def _without_totals(table: Table, labels: int, by_year: bool, notes: Notes) -> Table:
+    """A total or an average below the years, or below the months of a year, is not one of them."""
+    for column in table.columns[:labels] if 3 < len(table) < 10_000 else ():
+        texts = [column.text(row) for row in range(len(table))]
+        if by_year:
+            last = max((row for row, text in enumerate(texts) if is_year(text[:4])), default=-1)
+            kept = np.arange(last + 1)
+        else:
+            totals = {*TOTAL_WORDS, "year", "annual"}
+            kept = np.flatnonzero([not words_of(text) & totals for text in texts])
+        if not 1 < len(kept) < len(texts):
+            continue
+        rest = column.take(kept)
+        is_typo = by_year and re.fullmatch(r"\w*\d\w*\d\w*", texts[len(kept)])
+        if (_year_column if by_year else _part_column)([rest]) and not is_typo:
+            notes.count("total and other undated rows skipped", len(texts) - len(kept))
+            return table.take(kept)
+    return table
+
+
 def read_across(table: Table, periods: list[Column], settings: ReadSettings, notes: Notes) -> Found:
     places = [table.columns.index(column) for column in periods]
     by_year = part_of_year(periods[0].name) is not None
-    table = _without_footer(table, places)
+    table = _without_totals(_without_footer(table, places), places[0], by_year, notes)
     periods = [table.columns[place] for place in places]
     labels = [
         c for c in table.columns[: places[0]] if column_kind(c) != "empty" or c.name == "unique_id"
@@ -67,7 +126,10 @@ def read_across(table: Table, periods: list[Column], settings: ReadSettings, not
         raise DataError(
             "The header lists months or quarters, but no column holds the year. Add one."
         )
-    labels = [column.as_text() for column in labels if column is not year]
+    part = _part_column(labels) if all(is_year(column.name) for column in periods) else None
+    if part is not None:
+        by_year = True
+    labels = [column.as_text() for column in labels if column not in (year, part)]
     chosen = roles.given_id(table, settings)
     if chosen is None:
         chosen = _across_id(labels, by_year, notes)
@@ -78,13 +140,15 @@ def read_across(table: Table, periods: list[Column], settings: ReadSettings, not
         ids = pa.array(codes + 1).cast(pa.string())
     reader = NumberReader(table, periods, settings, notes)
     values = np.column_stack([reader.read(column) for column in periods]).ravel()
-    dates = _header_dates(names_of(periods), year, len(table), settings, notes)
+    if part is None:
+        dates = _header_dates(names_of(periods), year, len(table), settings, notes)
+    else:
+        spelled = [f"{c.name} {part.text(row)}" for row in range(len(table)) for c in periods]
+        dates = _header_dates(spelled, None, 1, settings, notes)
     span = f"{periods[0].name} to {periods[-1].name}"
     found = Found(ids, np.repeat(codes, len(periods)), dates, values, [span], [], names_of(chosen))
     if wanted := (*settings.series, *(as_list(settings.target) or ())):
-        first_rows = np.unique(codes, return_index=True)[1]
-        others = [label.cells.take(np.asarray(label.codes)[first_rows]) for label in labels]
-        found.keep(wanted_ids(ids, wanted, others)[found.codes])
+        found.keep(wanted_ids(ids, wanted, other_labels(labels, codes))[found.codes])
     return found
 
 
@@ -105,6 +169,10 @@ def _without_footer(table: Table, places: list[int]) -> Table:
 
 
 def _across_id(labels: list[Column], by_year: bool, notes: Notes) -> list[Column]:
+    # Coordinates and weights may differ from row to row, but they name nothing.
+    labels = [
+        c for c in labels if not any(re.fullmatch(r"-?\d+\.\d+", t) for t in c.sample())
+    ] or labels
     varying = [column for column in labels if len(column.cells) > 1 or len(column) == 1]
     unique = [c for c in varying if len(c.cells) == len(c) and not roles.has_blanks(c)]
     named = [column for column in unique if not column.unnamed] or unique
@@ -124,7 +192,7 @@ def _header_dates(
 ) -> Dates:
     if year is not None:
         months = np.array([part_of_year(name) or 0 for name in names])
-        grains = [GRAINS.index("quarter" if name[0] in "Qq" else "month") for name in names]
+        grains = [GRAINS.index("quarter" if names_quarter(name) else "month") for name in names]
         years = np.nan_to_num(plain_numbers(year)).clip(0, 9999).astype(np.int64)
         stamps = from_parts(np.repeat(years, len(names)), np.tile(months, height))
         dates = Dates(stamps, grains=np.tile(np.array(grains, dtype=np.int8), height))

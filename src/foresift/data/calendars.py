@@ -15,6 +15,7 @@ MINUTE = 60 * SECOND
 HOUR = 60 * MINUTE
 DAY = 24 * HOUR
 WEEK = 7 * DAY
+NO_DATE = np.iinfo(np.int64).min
 WORKING_WEEK = (0, 1, 2, 3, 4)
 
 Kind = Literal["counter", "fixed", "months", "month_days", "trading"]

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from foresift.arrays import Floats, Ints
-from foresift.data.calendars import DAY, HOUR, MINUTE, SECOND, first_days, weekdays_of
-from foresift.data.dates import GRAINS, NO_DATE, Dates
+from foresift.data.calendars import DAY, HOUR, MINUTE, NO_DATE, SECOND, first_days, weekdays_of
+from foresift.data.dates import GRAINS, Dates
 from foresift.data.report import Notes
 from foresift.data.words import COUNTER_WORDS, PART_WORDS, bare, names_time, words_of
 from foresift.errors import DataError
@@ -48,6 +48,10 @@ def read_numbers(
     if not forced and years.any() and spell_dates(numbers[known & ~years]):
         known &= ~years  # yearly figures stacked on monthly or daily ones
         stamps[years] = from_parts(numbers[years].astype(np.int64))
+    thirteenth = (numbers >= 180_000) & (numbers < 220_000) & (numbers % 100 == 13)
+    if not forced and thirteenth.any() and _is_year_figure(numbers[known], name):
+        years, known = years | thirteenth, known & ~thirteenth
+        stamps[thirteenth] = from_parts(numbers[thirteenth].astype(np.int64) // 100)
     # Stored integers under `ds` are a counter by convention, never spreadsheet serials.
     header = "step" if stored and name == "ds" else name
     meaning, grain, stamps[known] = _interpret(numbers[known], header, forced)
@@ -55,6 +59,12 @@ def read_numbers(
         notes.guess("date_format", None, f"the numbers in '{name}' are read as {meaning}")
     grains = np.where(years & ~known, GRAINS.index("year"), GRAINS.index(grain)).astype(np.int8)
     return Dates(stamps, meaning == "a counter", grains if grains.any() else None)
+
+
+def _is_year_figure(numbers: Floats, name: str) -> bool:
+    """Whether 202013 stands for its year, as statistical offices write it, not for a week."""
+    is_weekly = bool(words_of(name) & PART_WORDS["week"]) or len(np.unique(numbers // 100)) < 2
+    return not is_weekly and spell_dates(numbers[numbers % 100 != 13])
 
 
 def _interpret(numbers: Floats, name: str, forced: str | None) -> tuple[str, str, Ints]:

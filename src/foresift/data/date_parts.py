@@ -8,9 +8,9 @@ import pyarrow.compute as pc
 
 from foresift.arrays import Floats, Ints
 from foresift.data import date_numbers, dates
-from foresift.data.calendars import DAY
-from foresift.data.dates import GRAINS, NO_DATE, Dates
-from foresift.data.grid import part_of_year
+from foresift.data.calendars import DAY, NO_DATE
+from foresift.data.dates import GRAINS, Dates
+from foresift.data.grid import names_quarter, part_of_year
 from foresift.data.numbers import floats_of
 from foresift.data.report import Notes
 from foresift.data.table import Column
@@ -39,6 +39,13 @@ _NEXT_PARTS = {
     "day_of_year": ("hour",),
     "hour": ("minute",),
 }
+_ROMAN_QUARTERS = ("I", "II", "III", "IV")
+_BARE_CLOCKS = (
+    (r"^([0-9]{1,2})\.?([0-9]{2})\.?([0-9]{2})$", r"\1:\2:\3"),
+    (r"^([0-9]{1,2})\.?([0-9]{2})$", r"\1:\2"),
+    (r"^([0-9]{1,2})$", r"\1:00"),
+)
+_WHOLE_YEAR = "(?i)^(M13|annual|year)$"
 
 
 def year_and_parts(free: list[Column]) -> dict[str, Column]:
@@ -68,7 +75,7 @@ def _next_part(
     beside = free[free.index(parts[last]) + 1 :][:1]
     for column in unused:
         if last == "year" and column.codes is not None and _names_parts(column):
-            is_quarter = any(text[:1] in "Qq" and text for text in column.sample())
+            is_quarter = any(map(names_quarter, column.sample()))
             return "quarter" if is_quarter else "month", column
         is_placed = column in beside and (column.unnamed or not _is_named(parts))
         fitting = [part for part in _NEXT_PARTS.get(last, ()) if fits(column, part)]
@@ -86,8 +93,8 @@ def _is_named(parts: dict[str, Column]) -> bool:
     return all(bare(column.name) in PART_WORDS[part] for part, column in parts.items())
 
 
-def _names_parts(column: Column) -> bool:
-    return bool(np.mean([part_of_year(text) is not None for text in column.sample()]) > 0.6)
+def _names_parts(column: Column, share: float = 0.6) -> bool:
+    return bool(np.mean([part_of_year(text) is not None for text in column.sample()]) > share)
 
 
 def fits(column: Column, part: str) -> bool:
@@ -119,7 +126,9 @@ def given_parts(columns: list[Column]) -> dict[str, Column]:
 
 def distinct_numbers(texts: pa.Array) -> Floats:
     """Numbers in a time column are plain, but for thousands marks, a comma or a footnote."""
-    texts = pc.replace_substring_regex(texts, r"^'|\*+$| ?[(\[][a-zA-Z][)\]]$| ?[pePE]$", "")
+    texts = pc.replace_substring_regex(
+        texts, r"^'|\*+$| ?[(\[][a-zA-Z][)\]]$| ?[pePE]$| ?\[[Nn]ote ?[0-9]+\]$", ""
+    )
     grouped = pc.match_substring_regex(texts, "^[0-9]{1,3}([,.' \xa0\u202f][0-9]{3})+$")
     ungrouped = pc.replace_substring_regex(texts, "[^0-9]", "")
     texts = pc.replace_substring(pc.if_else(grouped, ungrouped, texts), ",", ".")
@@ -140,9 +149,11 @@ def _part_numbers(column: Column, part: str) -> Floats:
     for place in np.flatnonzero(np.isnan(numbers)):
         text = column.cells[place].as_py()
         if part in ("month", "quarter") and (month := part_of_year(text)):
-            is_quarter = text[0] in "Qq"
+            is_quarter = names_quarter(text)
             numbers[place] = (month + 2) // 3 if is_quarter else month
             numbers[place] = numbers[place] if is_quarter == (part == "quarter") else 0
+        elif part == "quarter" and text in _ROMAN_QUARTERS:
+            numbers[place] = _ROMAN_QUARTERS.index(text) + 1
         elif part == "week" and (week := re.fullmatch(r"(?i)(?:w|wk|kw|week) ?(\d\d?)", text)):
             numbers[place] = int(week[1])
     return numbers[column.codes]
@@ -150,7 +161,13 @@ def _part_numbers(column: Column, part: str) -> Floats:
 
 def clock_times(column: Column) -> Floats:
     column = column.as_text()
-    starts = pc.replace_substring_regex(column.cells, " ?[-–] ?[0-9:]+$", "")
+    starts = pc.replace_substring_regex(column.cells, "[ \xa0]?[-–][ \xa0]?[0-9:]+$", "")
+    if all(text.isdecimal() for text in column.sample() if text):
+        # 930 and 093000 are both half past nine.
+        digits = -(-pc.max(pc.utf8_length(starts)).as_py() // 2) * 2
+        starts = pc.if_else(pc.equal(starts, ""), "", pc.utf8_lpad(starts, digits, "0"))
+    for bare_clock, clock in _BARE_CLOCKS:
+        starts = pc.replace_substring_regex(starts, bare_clock, clock)
     texts = pc.binary_join_element_wise("1970-01-01", starts, " ")
     times = dates.read_texts(texts, ReadSettings(), Notes()).stamps
     return np.where(times == NO_DATE, np.nan, times)[column.codes]
@@ -177,4 +194,29 @@ def compose(parts: dict[str, Column], notes: Notes) -> Dates:
         month = whole("quarter") * 3 - 2 if by_quarter else whole("month")
         stamps = date_numbers.from_parts(year, month, whole("day"))
         grain = "day" if "day" in parts else "quarter" if by_quarter else "month"
-    return Dates(stamps, grains=np.full(len(stamps), GRAINS.index(grain), np.int8))
+    grains = np.full(len(stamps), GRAINS.index(grain), np.int8)
+    if grain == "month":
+        months = parts["month"].as_text()
+        yearly = np.asarray(pc.match_substring_regex(months.cells, _WHOLE_YEAR))[months.codes]
+        stamps[yearly], grains[yearly] = date_numbers.from_parts(year[yearly]), GRAINS.index("year")
+    return Dates(stamps, grains=grains)
+
+
+def with_years_carried(column: Column, notes: Notes) -> Column | None:
+    """Full dates for a column that names each year once, as `2020 Q1, Q2` or `2020, Jan, Feb`.
+
+    None if it is no such column.
+    """
+    if column.codes is None or len(column) > 100_000 or not _names_parts(column, share=0):
+        return None
+    texts, year, carried = [], "", 0
+    for text in column.cells.take(column.codes).to_pylist():
+        if year and part_of_year(text):
+            text, carried = f"{year} {text}", carried + 1
+        elif written := re.search(r"\b(1[6-9]|2[01])\d\d\b", text):
+            year = written[0]
+        texts.append(text)
+    if carried * 2 < len(texts):
+        return None
+    notes.count("years carried down to the rows below", carried)
+    return Column.of_texts(column.name, texts)

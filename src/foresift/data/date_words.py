@@ -12,16 +12,22 @@ CLOCK = (
     r"(?P<hour>[0-9]{1,2})(?:[:h](?P<minute>[0-9]{2})"
     r"(?::(?P<second>[0-9]{2}(?:[.,][0-9]+)?))?)? ?(?P<half>[AaPp]\.? ?[Mm]\.?)?(?: Uhr)?"
 )
-_ZONE = r" ?\(?(?P<zone>(?:UTC|GMT)? ?[+-][0-9]{1,2}(?::?[0-9]{2})?|[A-Z]{1,5})?\)?(?:\[.*\])?"
+_ZONE = (
+    r" ?\(?(?P<zone>(?:UTC|GMT)? ?[+-][0-9]{1,2}(?::?[0-9]{2})?"
+    r"|[A-Z]{1,5}|[A-Z][A-Za-z]+/[A-Za-z_/]+)?\)?(?:\[.*\])?"
+)
 WITH_CLOCK = rf"^(?P<date>.{{5,}}?[0-9]\.?)(?:T|,? +(?:at |- )?|_){CLOCK}{_ZONE}$"
 REWRITES = (
     ("[\\s\xa0\u2009\u202f]+", " "),
-    (r"^'", ""),
+    (r"^'|(?i:^(?:w/[ec]|week (?:ending|ended|commencing|beginning|starting|of)):? )", ""),
+    (r" ?\[[Nn]ote ?[0-9]+\]| \([A-Za-z ]+ Time\)$", ""),
+    # A span of months stands for its first.
+    (r"^([A-Za-z]{3,9})(?: ?[-–] ?| to )(?:Mar|Jun|Sep|Dec)[a-z]* ([0-9]{4})$", r"\1 \2"),
     # An interval stands for its start.
     (r"^(.{8,}?) (?:-|–|to|bis) (?:[0-9].{7,}|[A-Z][a-z]{2}.{5,})$", r"\1"),
     (r"^(.{8,}:[0-9]{2}) [-–] [0-9]{1,2}:[0-9]{2}$", r"\1"),
     (r"^([0-9]{4}-[0-9]{2}-[0-9]{2}[^/]*)/[0-9]{4}-.*$", r"\1"),
-    (r"^([0-9]{8})T?([0-9]{2})([0-9]{2})([0-9]{2})(Z?)$", r"\1 \2:\3:\4\5"),
+    (r"^([0-9]{8})[T ]?([0-9]{2})([0-9]{2})([0-9]{2})(Z?)$", r"\1 \2:\3:\4\5"),
     (r"^(.{8,}[ T][0-9]{1,2})[.-]([0-9]{2})[.-]([0-9]{2})$", r"\1:\2:\3"),
     (r"^(.{8,} [0-9]{1,2})\.([0-9]{2})$", r"\1:\2"),
     (
@@ -32,12 +38,14 @@ REWRITES = (
 
 _FILLER = re.compile(
     r"\b(?:(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?|mo|di|mi|do|fr|sa|so"
-    r"|(?:mon|diens|donners|frei|sams|sonn)tag|mittwoch|of|de|del)\b|(?<=\d)(?:st|nd|rd|th|er)\b"
-    r"|\[yr\d{4}\]|\([a-z]\)|\[[a-z]\]|\*+$|^(?:fy|cy|yr|[xyf])(?= ?\d{4}$)|[年月日년월일]"
+    r"|(?:mon|diens|donners|frei|sams|sonn)tag|mittwoch|of|de|del)\b|(?<=\d)(?:st|nd|rd|th|er|e|º)\b"
+    r"|\[yr\d{4}\]|\([a-z]\)|\[[a-z]\]|\*+$|^(?:fy|cy|yr|[xyf])(?= ?\d{4}$)|[年月日년월일]|jj00$"
 )
 _PERIODS = {
-    **dict.fromkeys(["q", "qtr", "quarter", "quartal", "t", "trimestre", "k"], "quarter"),
-    **dict.fromkeys(["m", "month"], "month"),
+    **dict.fromkeys(
+        ["q", "qtr", "quarter", "quartal", "t", "trimestre", "kwartaal", "k"], "quarter"
+    ),
+    **dict.fromkeys(["m", "mm", "month"], "month"),
     **dict.fromkeys(["w", "wk", "week", "kw"], "week"),
     **dict.fromkeys(["h", "s", "half"], "half"),
 }
@@ -100,6 +108,8 @@ def _read_period(grain: str, numbers: list[str], year_first: bool) -> Written | 
         return None
     if grain == "week":
         return _only(grain, year, 1, count)
+    if (grain, count) == ("month", "13"):
+        return _only("year", year)  # statistical offices file the year's figure as month 13
     return _only(grain, year, (int(count) - 1) * GRAIN_MONTHS[grain] + 1)
 
 
@@ -164,6 +174,8 @@ def looks_like_date(text: str) -> bool:
     """Whether a cell has the shape of a date, with or without a time. A bare number has not."""
     if not re.search(r"\d", text) or re.fullmatch(r"[-+]?\d*[.,]?\d*", text):
         return False
+    if looks_like_clock(text):
+        return False
     for pattern, replacement in REWRITES:
         text = re.sub(pattern, replacement, text)
     timed = re.match(WITH_CLOCK, text)
@@ -171,7 +183,6 @@ def looks_like_date(text: str) -> bool:
 
 
 def looks_like_clock(text: str) -> bool:
-    return (
-        re.fullmatch(r"\d{1,2}(?::\d\d){1,2}(?:\.\d+)?(?: ?[AaPp][Mm])?(?: ?- ?[\d:]+)?", text)
-        is not None
-    )
+    """Whether a cell is a time of day, or a span of hours such as `00 - 01`."""
+    clock = r"\d{1,2}(?::\d\d){1,2}(?:\.\d+)?(?: ?[AaPp][Mm])?(?: ?[-–] ?[\d:]+)?"
+    return re.fullmatch(rf"{clock}|\d\d\s[-–]\s\d\d", text) is not None

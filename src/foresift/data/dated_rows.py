@@ -1,12 +1,15 @@
 """Set aside the rows that are not observations: units, notes, totals and other frequencies."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from foresift.arrays import Flags
-from foresift.data.calendars import DAY, WEEK, days_of_month
+from foresift.data.calendars import DAY, NO_DATE, WEEK, days_of_month
 from foresift.data.date_words import GRAIN_MONTHS
-from foresift.data.dates import GRAINS, NO_DATE, Dates
+from foresift.data.dates import GRAINS, Dates
 from foresift.data.grid import COMMENT, cell_kind, part_of_year
+from foresift.data.numbers import NumberReader
 from foresift.data.report import Notes, counted, listed
 from foresift.data.table import Column, Table
 from foresift.data.words import TOTAL_WORDS, words_of
@@ -37,7 +40,9 @@ def dated_rows(table: Table, time: list[Column], dates: Dates, notes: Notes) -> 
         is_words = is_words and part_of_year(label) is None
         is_total = bool(TOTAL_WORDS & words_of(label or " ".join(cells)))
         is_outside = not first < row < last
-        if not (is_total or (is_outside and (is_words or (not label and _is_sum(others, row))))):
+        if not (
+            is_total or (is_outside and (is_words or (not label and _is_sum(table, others, row))))
+        ):
             found = f"{listed([label])} is not a date" if label else "the date is missing"
             raise DataError(
                 f"In column {listed(column.name for column in time)}, {table.place(row)}, {found}."
@@ -52,16 +57,14 @@ def dated_rows(table: Table, time: list[Column], dates: Dates, notes: Notes) -> 
     return dated
 
 
-def _is_sum(columns: list[Column], row: int) -> bool:
-    """Whether a row adds up those above it, judging by its digits alone."""
+def _is_sum(table: Table, columns: list[Column], row: int) -> bool:
+    """Whether a row adds up those above it."""
     for column in columns:
-        if cell_kind(column.text(row)) == "number" and 2 < row < 100_000:
-            try:
-                numbers = [float(column.text(place) or 0) for place in range(row + 1)]
-            except ValueError:
-                continue
-            if np.isclose(sum(numbers[:-1]), numbers[-1], rtol=1e-4):
-                return True
+        if cell_kind(column.text(row)) == "number" and row > 2:
+            with suppress(DataError):
+                numbers = NumberReader(table, [column], ReadSettings(), Notes()).read(column)
+                if np.isclose(np.nansum(numbers[:row]), numbers[row], rtol=1e-3):
+                    return True
     return False
 
 

@@ -9,14 +9,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from foresift.arrays import Codes, Flags, Floats, Ints
-from foresift.data.calendars import DAY, HOUR, MINUTE, SECOND, months_of, weekdays_of
+from foresift.data.calendars import DAY, HOUR, MINUTE, NO_DATE, SECOND
+from foresift.data.date_order import ORDER_NAMES, choose_order
 from foresift.data.date_words import REWRITES, WITH_CLOCK, Written, day_number, read_date
 from foresift.data.numbers import floats_of
 from foresift.data.report import Notes
 from foresift.errors import DataError
 from foresift.settings.reading import ReadSettings
 
-NO_DATE = np.iinfo(np.int64).min
 GRAINS = ("day", "week", "month", "quarter", "half", "year")
 _ZONE_HOURS = {
     **dict.fromkeys(["Z", "UTC", "GMT", "WET"], 0),
@@ -42,7 +42,6 @@ _ZONE_HOURS = {
     "NZST": 12,
     "NZDT": 13,
 }
-_ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
 @dataclass(frozen=True)
@@ -56,6 +55,8 @@ class Dates:
     """Microseconds ahead of UTC. NaN where a date does not say."""
     timezone: str | None = None
     """If set, the stamps are instants, to be shown in this zone."""
+    written_zone: str = ""
+    """A name such as Europe/Zurich that follows each time."""
 
     def take(self, rows: np.ndarray) -> "Dates":
         grains, shifts = self.grains, self.shifts
@@ -88,7 +89,9 @@ def read_with_pattern(texts: pa.Array, pattern: str) -> Dates:
     return Dates(np.array(parsed.as_unit("us").asi8), timezone="UTC" if zoned else None)
 
 
-def read_texts(texts: pa.Array, settings: ReadSettings, notes: Notes) -> Dates:
+def read_texts(
+    texts: pa.Array, settings: ReadSettings, notes: Notes, within_day: bool = False
+) -> Dates:
     """Read distinct texts. Only their distinct date parts go through Python."""
     # A failing cast still visits every text, so each is tried on a few first.
     with suppress(pa.ArrowInvalid):
@@ -114,17 +117,27 @@ def read_texts(texts: pa.Array, settings: ReadSettings, notes: Notes) -> Dates:
         ),
     )
     parts = pc.if_else(has_clock, pc.struct_field(timed, "date"), texts).dictionary_encode()
-    days, grains = _read_days(parts.dictionary.to_pylist(), settings, notes)
+    within_day = within_day or len(texts) > 3 * len(parts.dictionary)
+    days, grains = _read_days(parts.dictionary.to_pylist(), within_day, settings, notes)
     codes = parts.indices.to_numpy()
-    stamps, shifts = days[codes], None
+    stamps, shifts, zone_names = days[codes], None, ""
     clocked = np.asarray(has_clock)
     if clocked.any():
         shifts = np.full(len(texts), np.nan)
         times, shifts[clocked], sound = _read_clocks(timed.filter(has_clock))
+        names = pc.struct_field(timed, "zone").drop_null().unique().to_pylist()
+        zone_names = " ".join(name for name in names if "/" in name)
         sound &= stamps[clocked] != NO_DATE
         stamps[clocked] = np.where(sound, stamps[clocked] + times, NO_DATE)
         shifts = None if np.isnan(shifts).all() else shifts
-    return Dates(stamps, grains=grains[codes] if grains.any() else None, shifts=shifts)
+    if " " in zone_names:
+        raise DataError(f"The dates name several time zones ({zone_names}). Convert them to one.")
+    return Dates(
+        stamps,
+        grains=grains[codes] if grains.any() else None,
+        shifts=shifts,
+        written_zone=zone_names,
+    )
 
 
 def _read_clocks(timed: pa.StructArray) -> tuple[Ints, Floats, Flags]:
@@ -145,7 +158,7 @@ def _read_clocks(timed: pa.StructArray) -> tuple[Ints, Floats, Flags]:
 
 
 def _shift(zone: str) -> float:
-    if not zone:
+    if not zone or "/" in zone:
         return np.nan
     if zone in _ZONE_HOURS:
         return _ZONE_HOURS[zone] * HOUR
@@ -159,15 +172,21 @@ def _shift(zone: str) -> float:
     return -size if written[1] == "-" else size
 
 
-def _read_days(texts: list[str], settings: ReadSettings, notes: Notes) -> tuple[Ints, Codes]:
-    written = _fiscal_years(texts) or [read_date(text) for text in texts]
+def _read_days(
+    texts: list[str], within_day: bool, settings: ReadSettings, notes: Notes
+) -> tuple[Ints, Codes]:
+    written = _fiscal_years(texts) or [read_date(text) for text in _without_dutch_quarters(texts)]
     orders = [
-        order for order in _ORDER_NAMES if any(date and order in date.readings for date in written)
+        order for order in ORDER_NAMES if any(date and order in date.readings for date in written)
     ]
     if settings.dayfirst is not None and {"dmy", "mdy"} <= set(orders):
         orders = ["dmy" if settings.dayfirst else "mdy"]
     readings = {order: _days_under(written, order) for order in orders or [""]}
-    order = _choose_order(texts, readings, notes) if len(readings) > 1 else next(iter(readings))
+    order = (
+        choose_order(texts, readings, within_day, notes)
+        if len(readings) > 1
+        else next(iter(readings))
+    )
     days = readings[order]
     _check_has_years(texts, written, order)
     known = days[days != NO_DATE]
@@ -198,6 +217,13 @@ def _fiscal_years(texts: list[str]) -> list[Written | None]:
     return [read_date(span[1] if span else text) for span, text in zip(spans, texts, strict=True)]
 
 
+def _without_dutch_quarters(texts: list[str]) -> list[str]:
+    """2020KW01 is a week in German, but a quarter in Dutch, where no year passes KW04."""
+    coded = [text for text in texts if re.fullmatch(r"\d{4}KW\d\d", text)]
+    is_dutch = len({text[:4] for text in coded}) > 1 and max(text[-2:] for text in coded) <= "04"
+    return [text.replace("KW", "Q") for text in texts] if is_dutch else texts
+
+
 def _days_under(written: list[Written | None], order: str) -> Ints:
     parts = [date.reading(order) if date else None for date in written]
     years = _centuries({part[0] for part in parts if part and part[0] < 100})
@@ -217,51 +243,3 @@ def _centuries(short: set[int]) -> dict[int, int]:
     last = years[int(np.argmax(jumps))]
     end = last + (2000 if last < 45 else 1900)
     return {year: end - (last - year) % 100 for year in years}
-
-
-def _choose_order(texts: list[str], readings: dict[str, Ints], notes: Notes) -> str:
-    unread = {order: int((days == NO_DATE).sum()) for order, days in readings.items()}
-    fitting = [order for order in readings if unread[order] == min(unread.values())]
-    reason = "no other order fits every date"
-    if len(fitting) > 1:
-        density = {order: _density(readings[order]) for order in fitting}
-        best = max(density.values())
-        floor = best - 0.1 if best >= 0.7 else best / 3
-        fitting = [order for order in fitting if density[order] >= floor]
-        reason = "only this order gives evenly spaced dates"
-    if len(fitting) > 1 and "ymd" in fitting:
-        fitting.remove("ymd")
-        reason = "a two-digit year is usually written last"
-    if len(fitting) > 1:
-        differing = np.flatnonzero(readings["dmy"] != readings["mdy"])
-        if differing.size == 0:
-            return "dmy"
-        example = texts[differing[0]]
-        if not re.match(r"\d+\.\s?\d+\.", example):
-            days = (
-                np.datetime64(int(readings[order][differing[0]]) // DAY, "D") for order in fitting
-            )
-            raise DataError(
-                f"The dates are ambiguous: '{example}' may be {' or '.join(map(str, days))}, and "
-                "the column fits day first as well as month first. Set `dayfirst` to true or "
-                "false (--dayfirst or --no-dayfirst), or give `date_format`."
-            )
-        reason = "dates with dots put the day first"
-    order = fitting[0]
-    if order == "ymd":
-        notes.guess("date_format", None, f"year first: {reason}")
-    else:
-        notes.guess("dayfirst", order == "dmy", f"{_ORDER_NAMES[order]}: {reason}")
-    return order
-
-
-def _density(stamps: Ints) -> float:
-    """The share of its calendar that a set of dates fills, on the calendar that suits it best."""
-    days = np.unique(stamps[stamps != NO_DATE]) // DAY
-    if len(days) < 2:
-        return 1.0
-    months = months_of(days * DAY)
-    counts = [days] if (np.diff(months) == 0).any() else [days, months]
-    if weekdays_of(days).max() < 5:
-        counts.append((days + 3) // 7 * 5 + weekdays_of(days))
-    return max(len(days) / (np.ptp(count) / np.gcd.reduce(np.diff(count)) + 1) for count in counts)

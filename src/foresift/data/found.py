@@ -1,5 +1,6 @@
 """The values found in a table, whatever its layout, and their way into sorted rows."""
 
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -46,7 +47,7 @@ def sorted_rows(found: Found, settings: ReadSettings, notes: Notes) -> Rows:
     found.keep(wanted)
     stamps, counter = found.dates.stamps, found.dates.counter
     rows = Rows([], np.array([0, len(stamps)]), stamps, found.values, found.regressors, counter)
-    header = " ".join(found.time)
+    header = found.dates.written_zone or " ".join(found.time)
     rows, exists = place_in_zone(rows, found.codes, found.dates, header, settings, notes)
     if exists is not None:
         rows = rows.keep(exists)
@@ -87,15 +88,28 @@ def series_ids(
     return ids, codes
 
 
-def wanted_ids(
-    ids: pa.Array, wanted: tuple[str, ...], others: list[pa.Array] | None = None
-) -> Flags:
-    """By id: `series` names it, or else one of its other labels."""
+def other_labels(columns: list[Column], codes: np.ndarray) -> list[pa.Array]:
+    """By id: its text in each column that keeps one text for each series."""
+    rows = np.zeros(codes.max() + 1, dtype=np.int64)
+    rows[codes] = np.arange(len(codes))
+    return [
+        column.cells.take(column.codes[rows])
+        for column in columns
+        if column.codes is not None and (column.codes[rows][codes] == column.codes).all()
+    ]
+
+
+def wanted_ids(ids: pa.Array, wanted: tuple[str, ...], others: list[pa.Array]) -> Flags:
+    """By id: `series` names it, or else one of its other labels or a part of its key."""
     chosen = np.asarray(pc.is_in(ids, pa.array(wanted)))
     for name in sorted(set(wanted) - set(ids.filter(chosen).to_pylist())):
-        labels = (pc.utf8_lower(texts) for texts in (ids, *(others or ())))
+        labels = (pc.utf8_lower(texts) for texts in (ids, *others))
         matches = (np.asarray(pc.equal(texts, name.strip().lower())) for texts in labels)
         match = next((flags for flags in matches if flags.any()), None)
+        if match is None and len(ids) <= 1_000_000:
+            parts = (re.split("[,/]", text) for text in ids.to_pylist())
+            in_key = np.array([name in own for own in parts])
+            match = in_key if in_key.any() else None
         if match is None:
             known = ids[:5000].to_pylist()
             raise DataError(

@@ -11,6 +11,9 @@ from foresift.data.words import month_number
 Row = list[str]
 COMMENT = re.compile(r"\s*(?:#(?!\d+[,;\t|]|N/A|NV|NUM!|DIV/0!|VALUE!|REF!)|//|%[ %])")
 JUDGED_COLUMNS = 40
+_QUARTER = re.compile(
+    r"(?i)(?:q|qtr|quarter) ?0?([1-4])|([1-4])(?:st|nd|rd|th|\.)? ?q(?:tr|uarter|uartal)?"
+)
 
 
 @dataclass
@@ -64,6 +67,29 @@ def _is_period(name: str) -> bool:
 
 def part_of_year(name: str) -> int | None:
     """The first month of `Mar`, `M03` or `Q2`."""
-    if coded := re.fullmatch(r"(?:q|qtr|quarter) ?0?([1-4])|m(0[1-9]|1[0-2])", name.lower()):
-        return int(coded[1]) * 3 - 2 if coded[1] else int(coded[2])
-    return month_number(name)
+    if quarter := _QUARTER.fullmatch(name):
+        return int(quarter[1] or quarter[2]) * 3 - 2
+    return int(name[1:]) if re.fullmatch(r"[Mm](0[1-9]|1[0-2])", name) else month_number(name)
+
+
+def names_quarter(name: str) -> bool:
+    return _QUARTER.fullmatch(name) is not None
+
+
+def with_full_periods(names: Row, above: Row) -> Row:
+    """A header whose periods stand alone: `Index 2020M01` less its measure, `Q1` with its year."""
+    year, completed = "", []
+    for place, name in enumerate(names):
+        if place < len(above) and above[place]:
+            year = above[place] if is_year(above[place]) else ""
+        completed.append(f"{year} {name}" if year and part_of_year(name) else name)
+    if completed != names:
+        return completed
+    splits = [name.rpartition(" ") for name in names]
+    measures = [before for before, _, last in splits if before and _is_period(last)]
+    if len(measures) < 3 or len(set(measures)) > 1 or any(map(_is_period, names)):
+        return names
+    return [
+        last if before == measures[0] else name
+        for name, (before, _, last) in zip(names, splits, strict=True)
+    ]

@@ -6,7 +6,16 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from foresift.data.date_words import looks_like_clock
-from foresift.data.grid import JUDGED_COLUMNS, Grid, Row, cell_kind, is_year, period_places
+from foresift.data.grid import (
+    JUDGED_COLUMNS,
+    Grid,
+    Row,
+    cell_kind,
+    is_year,
+    part_of_year,
+    period_places,
+    with_full_periods,
+)
 from foresift.data.numbers import decimal_marks, is_missing
 from foresift.data.report import Notes, listed
 from foresift.data.table import Column, Table
@@ -46,10 +55,18 @@ def find_heading(grid: Grid, settings: ReadSettings, notes: Notes) -> Heading:
     rows = grid.rows[:HEAD_ROWS]
     if settings.header is not None:
         return _given_heading(grid, settings.header)
-    across = None if settings.layout in ("long", "wide") else _header_across(rows)
+    across = None if settings.layout in ("long", "wide") else _header_across(rows, grid.separator)
     if across is not None:
-        notes.guess("header", grid.lines[across], "this line lists periods")
-        return Heading(rows[across], across + 1)
+        notes.guess("header", grid.lines[across.start - 1], "this line lists periods")
+        return across
+    if not (grid.commented_header or settings.layout in ("long", "wide") or settings.target) and (
+        bare_months := _twelve_months(rows)
+    ):
+        notes.warn(
+            "Each line holds a year and twelve numbers, which are read as its months. If they are "
+            "twelve yearly series, set `layout: wide`."
+        )
+        return bare_months
     kinds = _column_kinds(rows)
     typed = [place for kind in ("date", "number") for place, k in enumerate(kinds) if k == kind]
     if not typed:
@@ -80,11 +97,18 @@ def _given_heading(grid: Grid, line: int) -> Heading:
     if line not in grid.lines:
         raise DataError(f"`header` is {line}, but that line is empty or past the end of the data.")
     row = grid.lines.index(line)
-    return Heading(grid.rows[row], row + 1)
+    names = with_full_periods(grid.rows[row], grid.rows[row - 1] if row else [])
+    return Heading(names if period_places(names) else grid.rows[row], row + 1)
 
 
-def _header_across(rows: list[Row]) -> int | None:
+def _header_across(rows: list[Row], separator: str | None) -> Heading | None:
     for number, row in enumerate(rows[:60]):
+        following = (rows[number + 1 :] or [[]])[0]
+        if any(map(is_year, row)) and sum(bool(part_of_year(cell)) for cell in following) > 1:
+            continue  # years set above their months or quarters
+        row = with_full_periods(row, rows[number - 1] if number else [])
+        if separator == " " and len(row) < len(following) == len(" ".join(row).split()):
+            row = " ".join(row).split()
         places = period_places(row)
         if not places:
             if sum(cell_kind(cell) == "number" for cell in row[:JUDGED_COLUMNS]) > 2:
@@ -94,9 +118,20 @@ def _header_across(rows: list[Row]) -> int | None:
         dated = [place for place, kind in enumerate(below) if kind == "date"]
         if any(place == 0 or place in places or names_time(_at(row, place)) for place in dated):
             return None
-        repeats = places[0] == 0 and is_year(_at((rows[number + 1 :] or [[]])[0], 0))
-        return None if repeats or not below else number
+        repeats = places[0] == 0 and is_year(_at(following, 0))
+        return None if repeats or not below else Heading(row, number + 1)
     return None
+
+
+def _twelve_months(rows: list[Row]) -> Heading | None:
+    """Climate indices come as lines of a year and its months, under no header."""
+    start = next((number for number, row in enumerate(rows) if len(row) >= 12), len(rows))
+    body = rows[start : start + 3]
+    if len(body) < 3 or not all(len(row) == 13 and is_year(row[0]) for row in body):
+        return None
+    if int(body[2][0]) - int(body[0][0]) != 2 or "text" in map(cell_kind, body[0]):
+        return None
+    return Heading(["year", *(f"M{month:02}" for month in range(1, 13))], start)
 
 
 def _key_column(rows: list[Row], kinds: list[str], typed: list[int]) -> tuple[int, bool]:
@@ -178,6 +213,11 @@ def _complete_names(rows: list[Row], chosen: int, start: int, key: int, kinds: l
         is_name = names_time(label) and len(label.split()) == 1
         if key < len(names) and is_name and not names_time(names[key]):
             names[key] = label
+    below = [cell for cell in rows[chosen + 1] if cell] if chosen + 1 < start else []
+    if len(set(below)) < len(below):
+        for place in range(key + 2, len(names)):
+            if not names[place] and _at(rows[chosen + 1], place):
+                names[place] = names[place - 1]  # a merged cell above repeating names
     places = [place for place in range(len(names)) if place != key and names[place]]
     if len({names[place] for place in places}) == len(places):
         return names
@@ -230,7 +270,7 @@ def table_of(grid: Grid, settings: ReadSettings, notes: Notes) -> Table:
     if not rows:
         raise DataError(f"The file holds a header ({listed(heading.names)}) but no rows of data.")
     if grid.separator:
-        _check_ragged(rows, lines, len(heading.names), grid.separator, notes)
+        _check_ragged(rows, lines, heading.names, grid.separator, notes)
     width = max(len(heading.names), *map(len, rows))
     check_width(width, settings)
     padded = (row if len(row) == width else row + [""] * (width - len(row)) for row in rows)
@@ -240,12 +280,16 @@ def table_of(grid: Grid, settings: ReadSettings, notes: Notes) -> Table:
     return table
 
 
-def _check_ragged(rows: list[Row], lines: list[int], named: int, mark: str, notes: Notes) -> None:
+def _check_ragged(rows: list[Row], lines: list[int], names: Row, mark: str, notes: Notes) -> None:
     """A row of another length may have its values under the wrong names."""
     usual = Counter(map(len, rows)).most_common(1)[0][0]
-    width = named if named and mark != " " else usual
-    if mark == " " and named not in (0, usual) and named < usual:
-        width = named
+    is_spread = mark == " " and len(names) > usual and not period_places(names)
+    width = usual if is_spread or not names else len(names)
+    if is_spread:
+        notes.warn(
+            f"The header has {len(names)} words for {usual} columns, so the names may be shifted. "
+            "Quote names that hold blanks, or give `target` as a number."
+        )
     for row, line in zip(rows, lines, strict=True):
         if len(row) == width or not any(cell_kind(cell) in ("date", "number") for cell in row[:3]):
             continue

@@ -8,10 +8,10 @@ import pyarrow as pa
 
 from foresift.arrays import Floats, Ints, ranges
 from foresift.data import roles
-from foresift.data.across import periods_across, read_across
+from foresift.data.across import periods_across, read_across, with_times_down
 from foresift.data.dated_rows import dated_rows
 from foresift.data.dates import Dates
-from foresift.data.found import Found, names_of, series_ids, wanted_ids
+from foresift.data.found import Found, names_of, other_labels, series_ids, wanted_ids
 from foresift.data.grid import cell_kind
 from foresift.data.numbers import NumberReader
 from foresift.data.report import Notes, listed
@@ -23,6 +23,7 @@ from foresift.settings.reading import ReadSettings
 
 
 def find_values(table: Table, settings: ReadSettings, regressors: list[str], notes: Notes) -> Found:
+    table = with_times_down(table, settings, notes)
     places = periods_across(table, settings)
     if not places:
         return _read_down(table, settings, regressors, notes)
@@ -115,7 +116,8 @@ def _read_down(table: Table, settings: ReadSettings, declared: list[str], notes:
     if len(targets) > 1:
         _stack_targets(found, [reader.read(column) for column in targets[1:]])
     if wanted:
-        found.keep(wanted_ids(found.ids, wanted)[found.codes])
+        texts = [c for c, kind in kinds.items() if kind == "text" and len(targets) == 1]
+        found.keep(wanted_ids(found.ids, wanted, other_labels(texts, codes))[found.codes])
     return found
 
 

@@ -28,7 +28,7 @@ _MONEY = (
     r"|ZAR|MXN|NZD|Fr\.|Rs\.?|kr\.?|zł|Kč)"
 )
 _UNIT = r"(?:%|‰|°[CF]?|[kMG]Wh?|kg|km|mm|ppm|pcs|units)"
-_FLAG = r"(?:\*+|†| [bcdefnprsu]{1,2}| ?\([a-zA-Z]\)| ?\[[a-zA-Z0-9]\])"
+_FLAG = r"(?:\*+|†| [bcdefnprsu]{1,2}| ?\([a-zA-Z]\)| ?\[(?:[a-zA-Z0-9]|[Nn]ote ?[0-9]+)\])"
 # Both Python and Arrow (RE2) read these patterns.
 _DRESSED = (
     rf"^'?(?P<before>[-+−–(]?{_SPACE}*(?:{_MONEY}|%)?{_SPACE}*[-+−–(]?){_SPACE}*"

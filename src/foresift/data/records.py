@@ -2,6 +2,7 @@
 
 import json
 import os
+from collections.abc import Iterable
 from typing import IO, Any
 
 import numpy as np
@@ -12,10 +13,12 @@ from foresift.arrays import ranges
 from foresift.data import dates
 from foresift.data.calendars import DAY, WORKING_WEEK, Calendar, days_of_month
 from foresift.data.decoding import lines_of
+from foresift.data.grid import cell_kind
 from foresift.data.report import Notes
 from foresift.data.table import Column, Table, cell_text
 from foresift.data.text import LARGE_BYTES
 from foresift.errors import DataError
+from foresift.settings.base import as_list
 from foresift.settings.frequencies import parse_frequency
 from foresift.settings.reading import ReadSettings
 
@@ -72,17 +75,47 @@ def _read_large_json(file: IO[bytes]) -> Table | None:
 
 
 def _unpacked(document: Any) -> list[Any]:
+    """The records of a whole document, in the shapes that pandas and web services write."""
     if isinstance(document, list):
-        return [item if isinstance(item, dict | list) else {"y": item} for item in document]
+        if len(document) == 2 and isinstance(document[0], dict) and isinstance(document[1], list):
+            return _unpacked(document[1])  # a page's description, then its records
+        return [_as_record(item) for item in document]
     if not isinstance(document, dict) or "start" in document:
         return [document]
     lists = {name: item for name, item in document.items() if isinstance(item, list) and item}
     nested = [item for item in lists.values() if isinstance(item[0], dict)]
     if len(nested) == 1:
         return nested[0]
+    if {"columns", "data"} <= lists.keys() and isinstance(lists["data"][0], list):
+        index = lists.get("index") or range(len(lists["data"]))
+        names = ["", *map(cell_text, lists["columns"])]
+        rows = ([label, *as_list(row)] for label, row in zip(index, lists["data"], strict=False))
+        return [dict(zip(names, row, strict=False)) for row in rows]
     if lists and len(lists) == len(document) and len({len(item) for item in lists.values()}) == 1:
         return [dict(zip(lists, cells, strict=True)) for cells in zip(*lists.values(), strict=True)]
+    inner = {name: item for name, item in document.items() if isinstance(item, dict) and item}
+    holders = [item for item in inner.values() if any(isinstance(v, list) for v in item.values())]
+    if len(holders) == 1:
+        return _unpacked(holders[0])
+    if inner and len(inner) == len(document):
+        if _are_row_labels(inner):
+            return [{"": label} | record for label, record in inner.items()]
+        labels = dict.fromkeys(label for column in inner.values() for label in column)
+        if _are_row_labels(labels):
+            return [
+                {"": label} | {name: inner[name].get(label) for name in inner} for label in labels
+            ]
     return [document]
+
+
+def _as_record(item: Any) -> Any:
+    if isinstance(item, list):
+        return {f"Unnamed: {place}": cell for place, cell in enumerate(item)}
+    return item if isinstance(item, dict) else {"y": item}
+
+
+def _are_row_labels(keys: Iterable[str]) -> bool:
+    return all(cell_kind(key) in ("date", "number") for key in keys)
 
 
 def _from_started_records(records: list[Any], settings: ReadSettings, notes: Notes) -> Table:
@@ -149,6 +182,8 @@ def _long_table(
         first = dates.read_texts(pa.array(starts), settings, notes).stamps
         if len(first) != len(ids) or (first == dates.NO_DATE).any():
             raise DataError("A series has no readable start date. Write it as 2020-01-31.")
+        if kind == "months" or step % DAY == 0:
+            first = first // DAY * DAY  # the archive keeps the time of a finer source's first value
         at_end = (days_of_month(first + DAY) == 1).all()
         calendar = Calendar(kind, step, anchor="end" if at_end else "day", days=WORKING_WEEK)
         times = calendar.to_arrow(calendar.advance(np.repeat(first, lengths), steps))

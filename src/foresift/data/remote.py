@@ -1,10 +1,12 @@
 """Data behind a URL: a download or a SQL query. Secrets stay out of every message."""
 
+from __future__ import annotations
+
 import os
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import IO, Any
+from contextlib import contextmanager, suppress
+from typing import IO, TYPE_CHECKING, Any
 from urllib.parse import quote
 
 import pyarrow as pa
@@ -12,6 +14,9 @@ import pyarrow as pa
 from foresift.data.table import Column, Table, cell_text, stack
 from foresift.errors import DataError
 from foresift.settings.reading import ReadSettings
+
+if TYPE_CHECKING:
+    import sqlalchemy
 
 TIMEOUT_SECONDS = 60
 _VARIABLE = re.compile(r"\$\{(\w+)\}")
@@ -24,7 +29,7 @@ def describe_url(url: str) -> str:
     return f"{address}?{re.sub(r'=[^&]*', '=…', query)}" if query else address
 
 
-def _expanded(url: str) -> tuple[str, list[str]]:
+def expand_url(url: str) -> tuple[str, list[str]]:
     """The URL with each ${NAME} taken from the environment, and the values put in."""
     names = _VARIABLE.findall(url)
     if unset := [name for name in names if name not in os.environ]:
@@ -33,7 +38,8 @@ def _expanded(url: str) -> tuple[str, list[str]]:
     return full, [os.environ[name] for name in names]
 
 
-def _cause(error: Exception, secrets: list[str]) -> str:
+def cause_of(error: Exception, secrets: list[str]) -> str:
+    """The first line of an error, with the secrets concealed."""
     text = str(getattr(error, "orig", None) or error).strip() or type(error).__name__
     for secret in filter(None, secrets):
         text = text.replace(secret, "***").replace(quote(secret, safe=""), "***")
@@ -47,7 +53,7 @@ def opened_url(url: str) -> Iterator[IO[bytes]]:
     import urllib.parse
     import urllib.request
 
-    full, secrets = _expanded(url)
+    full, secrets = expand_url(url)
     try:
         parts = urllib.parse.urlsplit(full)
         secrets += [parts.query, parts.password or ""]
@@ -65,9 +71,26 @@ def opened_url(url: str) -> Iterator[IO[bytes]]:
                 raise OSError("the download stopped before its end")
         return
     except (OSError, ValueError, http.client.HTTPException) as error:
-        cause = _cause(error, secrets)
+        cause = cause_of(error, secrets)
     # Raised outside the handler, so that the original error is not attached to it.
     raise DataError(f"Cannot download {describe_url(url)}: {cause}. Check the address.")
+
+
+def database_address(url: str, password_env: str) -> tuple[sqlalchemy.URL, list[str]]:
+    """The URL with each ${NAME} and the password put in, and the secrets that it now holds."""
+    import sqlalchemy
+
+    full, secrets = expand_url(url)
+    password = os.environ.get(password_env, "")
+    with suppress(sqlalchemy.exc.ArgumentError, ValueError):  # their text may quote the URL
+        address = sqlalchemy.make_url(full)
+        secrets += [password, address.password or ""]
+        if password and address.username and not address.password:
+            address = address.set(password=password)
+        return address, secrets
+    raise DataError(
+        f"{describe_url(url)} is not a database URL. Write it as postgresql://user@host:5432/name."
+    )
 
 
 def read_query(url: str, settings: ReadSettings) -> Table:
@@ -77,13 +100,8 @@ def read_query(url: str, settings: ReadSettings) -> Table:
         raise DataError(
             f"{describe_url(url)} is taken for a database. Set `query` to the SELECT to run on it."
         )
-    full, secrets = _expanded(url)
-    password = os.environ.get(settings.password_env, "")
+    address, secrets = database_address(url, settings.password_env)
     try:
-        address = sqlalchemy.make_url(full)
-        secrets += [password, address.password or ""]
-        if password and address.username and not address.password:
-            address = address.set(password=password)
         if address.get_backend_name() == "sqlite" and "uri" not in address.query:
             os.stat(address.database or "")  # SQLite would create a missing file
         engine = sqlalchemy.create_engine(address, poolclass=sqlalchemy.NullPool)
@@ -97,7 +115,7 @@ def read_query(url: str, settings: ReadSettings) -> Table:
         cause = f"its driver is missing ({error}). Install it, as with `pip install psycopg`"
     except (sqlalchemy.exc.SQLAlchemyError, OSError, ValueError) as error:
         cause = (
-            f"{_cause(error, secrets)}. Check the URL, `query`, and the password in "
+            f"{cause_of(error, secrets)}. Check the URL, `query`, and the password in "
             f"{settings.password_env}"
         )
     raise DataError(f"Cannot query {describe_url(url)}: {cause}.")

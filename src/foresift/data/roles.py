@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 
 from foresift.arrays import Ints
 from foresift.data.date_parts import plain_numbers
+from foresift.data.grid import cell_kind
 from foresift.data.numbers import floats_of
 from foresift.data.report import Notes, listed
 from foresift.data.table import Column, Table, plain_name, without_unit
@@ -16,10 +17,12 @@ from foresift.data.words import (
     ID_WORDS,
     MEASURE_WORDS,
     NOTE_WORDS,
+    PLACE_WORDS,
     SERIES_WORDS,
     TARGET_NAMES,
     TIME_WORDS,
     bare,
+    names_time,
     words_of,
 )
 from foresift.errors import DataError
@@ -94,6 +97,11 @@ def infer_id(
     if found:
         names = [column.name for column in found]
         notes.guess("id", names[0] if len(names) == 1 else names, reason)
+        for name in (c.name for c in found if kinds[c] == "number" and names_time(c.name)):
+            notes.warn(
+                f"Each value of '{name}' is read as a series of its own. If it is a part of the "
+                "date, list it in `time` or write whole dates; otherwise set `id` to confirm."
+            )
     return found
 
 
@@ -199,12 +207,29 @@ def _is_like_numbers(column: Column) -> bool:
 
 
 def _is_bookkeeping(column: Column) -> bool:
-    """Row numbers, and parts of the date repeated beside it."""
+    """Row numbers, a constant code or place, and parts of the date repeated beside it."""
     name = bare(column.name)
-    if name in TIME_WORDS or name in ("decimaldate", "dayofweek", "weekday"):
+    if name in TIME_WORDS | PLACE_WORDS or name in ("decimaldate", "dayofweek", "weekday"):
         return True
-    is_index = column.name == "column_1" or name in COUNTER_WORDS or name == "id"
+    if (
+        words_of(column.name) & {"id", "code", "no", "station"}
+        and len(column) > 2
+        and len(column.as_text().cells) == 1
+    ):
+        return True
+    if _is_side_note(column):
+        return True
+    is_index = column.name in ("column_1", "#") or name in COUNTER_WORDS or name == "id"
     return is_index and len(column) > 2 and bool((np.diff(plain_numbers(column)) == 1).all())
+
+
+def _is_side_note(column: Column) -> bool:
+    """A few sums or remarks typed beside a table, under no name."""
+    if column.codes is None or not (column.unnamed or cell_kind(column.name) == "number"):
+        return False
+    return bool(
+        (column.codes == column.cells.index("").as_py()).mean() > 0.8 and len(column.cells) <= 6
+    )
 
 
 def _are_peers(columns: list[Column]) -> bool:

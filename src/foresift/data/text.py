@@ -72,7 +72,7 @@ def _sniff(head: list[str], notes: Notes) -> str:
     for mark in ("\t", ";", "|", ",", _NO_SEPARATOR, _WIDE_SPACE, " "):
         rows: list[Row] = [next(_split([line], mark), []) for line in body]
         if mark == _NO_SEPARATOR or sum(len(row) > 1 for row in rows) * 2 > len(rows):
-            scores[mark] = sum(map(_typed_share, rows)) / max(len(rows), 1)
+            scores[mark] = _typed_share([cell for row in rows for cell in row[:40]])
     best = max(scores.values())
     mark = next(mark for mark, score in scores.items() if score >= best - 0.1)
     if best < 0.05 and len(scores) > 1:
@@ -99,8 +99,8 @@ def _has_columns(lines: list[str], body: list[str]) -> bool:
     return len(lines[0].split()) > 1 and len(set(firsts)) == len(firsts)
 
 
-def _typed_share(row: Row) -> float:
-    digits = [(sum(map(str.isdigit, cell)), cell.strip(BLANKS)) for cell in row[:40]]
+def _typed_share(cells: list[str]) -> float:
+    digits = [(sum(map(str.isdigit, cell)), cell.strip(BLANKS)) for cell in cells]
     typed = sum(
         count
         for count, cell in digits
@@ -190,8 +190,15 @@ def _commented_header(comments: list[str], line: str, row: Row, separator: str) 
         texts.pop()
     if not texts:
         return None
-    names = [name.strip() for name in next(_split(texts[-1:], separator))]
-    if len(names) == len(row) and all(cell_kind(name) in ("text", "empty") for name in names):
+    fitting: list[Row] = []
+    for text in reversed(texts[-2:]):
+        names = [name.strip() for name in next(_split([text], separator), [])]
+        if len(names) != len(row) or not {*map(cell_kind, names)} <= {"text", "empty"}:
+            break
+        fitting.append(names)
+    if fitting:
+        # A line of units may follow the names, and it repeats itself.
+        names = max(fitting, key=lambda names: len(set(names)))
         return names if len(row) > 1 or len(names[0].split()) == 1 else None
     if separator.strip(" "):
         return None

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from foresift.data import date_numbers, dates
-from foresift.data.calendars import DAY, HOUR, MINUTE
+from foresift.data.calendars import DAY, HOUR, MINUTE, NO_DATE
 from foresift.data.date_parts import (
     clock_times,
     compose,
@@ -14,15 +14,17 @@ from foresift.data.date_parts import (
     fits,
     given_parts,
     plain_numbers,
+    with_years_carried,
     year_and_parts,
 )
 from foresift.data.date_words import looks_like_clock
-from foresift.data.dates import NO_DATE, Dates
+from foresift.data.dates import Dates
 from foresift.data.grid import cell_kind
 from foresift.data.numbers import floats_of, is_switch
 from foresift.data.report import Notes, listed
 from foresift.data.table import Column, Table
 from foresift.data.words import (
+    CLOCK_WORDS,
     COUNTER_WORDS,
     DATE_WORDS,
     PART_WORDS,
@@ -72,6 +74,7 @@ def _infer(free: list[Column], width: int, settings: ReadSettings) -> tuple[dict
     if width > 1 and (named := [column for column in free if column.name == "ds"]):
         return {"date": named[0]}, "its name says so"
     dated = [column for column in free if kinds[column] == "date"]
+    dated = [column for column in dated if not _is_bare_clock(column)] or dated
     varying = [column for column in dated if _distinct(column) > 1]
     parts = year_and_parts(free)
     if varying or (dated and not parts and len(dated[0]) == 1):
@@ -81,18 +84,21 @@ def _infer(free: list[Column], width: int, settings: ReadSettings) -> tuple[dict
     if len(parts) > 1:
         return parts, "together they spell dates"
     if width > 1:
+        if carried := [c for c in free[:3] if with_years_carried(c, Notes())]:
+            return {"date": carried[0]}, "it holds years, and the months or quarters of each"
         for words in (DATE_WORDS, TIME_WORDS, {"t"}):
             for column in free:
                 if bare(column.name) in words and (kinds[column] != "empty" or words is DATE_WORDS):
                     return _with_time_of_day(column, free), "its name says so"
-        for column in free[:3]:
+        for column in free[:3] if not any(_hides_dates(c, kinds[c]) for c in free) else ():
             if kinds[column] == "number" and _counts_time(column, column is free[0]):
                 return {"date": column}, "its numbers rise or fall like dates"
         if dated:
             return {"date": dated[0]}, "it holds dates"
     for column in free:
         labels_rows = _distinct(column) == len(column) and re.search(r"\d", column.text(0))
-        if kinds[column] == "text" and width > 1 and (labels_rows or names_time(column.name)):
+        is_time = labels_rows or names_time(column.name) or _hides_dates(column, kinds[column])
+        if kinds[column] == "text" and width > 1 and is_time:
             if settings.date_format:
                 return {"date": column}, "it holds text that may be dates"
             raise DataError(
@@ -101,6 +107,14 @@ def _infer(free: list[Column], width: int, settings: ReadSettings) -> tuple[dict
                 "to take the rows in their order."
             )
     return {}, "no column holds dates, so the rows are taken in their order"
+
+
+def _hides_dates(column: Column, kind: str) -> bool:
+    """Whether a column of text has a year in every cell. Row numbers would hide its gaps."""
+    if kind != "text" or len(column.cells) < 4:
+        return False
+    years = [re.search(r"(?<!\d)(19|20)\d\d(?!\d)", text) for text in column.sample()]
+    return all(years) and len(set(map(len, column.sample()))) < 8
 
 
 def _distinct(column: Column) -> int:
@@ -119,9 +133,20 @@ def _choose_dates(dated: list[Column]) -> Column:
     ):
         if len(fitting) == 1:
             return fitting[0]
+    if _spell_same_dates(dated):
+        return dated[0]
     raise DataError(
         f"Several columns hold dates: {listed(c.name for c in dated)}. Set `time` to one of them."
     )
+
+
+def _spell_same_dates(columns: list[Column]) -> bool:
+    """Whether the columns repeat one another, as a code and its label do."""
+    try:
+        first, *others = (read_column(c, ReadSettings(), Notes()).stamps for c in columns)
+    except DataError:
+        return False
+    return all((stamps == first).all() for stamps in others)
 
 
 def _with_time_of_day(column: Column, free: list[Column]) -> dict[str, Column]:
@@ -132,11 +157,21 @@ def _with_time_of_day(column: Column, free: list[Column]) -> dict[str, Column]:
             part = "clock"
         elif bare(other.name) in PART_WORDS["hour"] and fits(other, "hour"):
             part = "hour"
+        elif _is_bare_clock(other):
+            part = "clock"
         else:
             continue
         if _distinct(column) < len(column) and not re.search(r"[1-9]\d?:\d\d", _some_text(column)):
             return {"date": column, part: other}
     return {"date": column}
+
+
+def _is_bare_clock(column: Column) -> bool:
+    """Whether a column named as the time of day writes it as 0930, 093000 or 09.30.00."""
+    if bare(column.name) not in CLOCK_WORDS or column.is_timestamp:
+        return False
+    clock = r"([01]?\d|2[0-4])(\.?[0-5]\d){0,2}"
+    return all(re.fullmatch(clock, text) for text in column.as_text().sample() if text)
 
 
 def _some_text(column: Column) -> str:
@@ -166,9 +201,10 @@ def _counts_time(column: Column, is_first: bool) -> bool:
 
 
 def read_time(parts: dict[str, Column], settings: ReadSettings, notes: Notes) -> Dates:
-    found = (
-        read_column(parts["date"], settings, notes) if "date" in parts else compose(parts, notes)
-    )
+    if "date" in parts:
+        found = read_column(parts["date"], settings, notes, within_day=len(parts) > 1)
+    else:
+        found = compose(parts, notes)
     stamps = found.stamps
     for part, unit in (("hour", HOUR), ("minute", MINUTE), ("clock", 1)):
         if part in parts:
@@ -180,9 +216,12 @@ def read_time(parts: dict[str, Column], settings: ReadSettings, notes: Notes) ->
     return replace(found, stamps=stamps)
 
 
-def read_column(column: Column, settings: ReadSettings, notes: Notes) -> Dates:
+def read_column(
+    column: Column, settings: ReadSettings, notes: Notes, within_day: bool = False
+) -> Dates:
     if column.is_timestamp:
         return dates.read_timestamps(column.cells)
+    column = with_years_carried(column, notes) or column
     if settings.date_format not in (None, "serial", "unix", "counter"):
         column = column.as_text()
         found = dates.read_with_pattern(column.cells, str(settings.date_format))
@@ -199,7 +238,7 @@ def read_column(column: Column, settings: ReadSettings, notes: Notes) -> Dates:
         numbers = distinct_numbers(column.cells)
         found = date_numbers.read_numbers(numbers, column.name, settings, notes)
     else:
-        found = dates.read_texts(column.cells, settings, notes)
+        found = dates.read_texts(column.cells, settings, notes, within_day)
     assert column.codes is not None
     return found.take(column.codes)
 

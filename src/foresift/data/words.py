@@ -11,48 +11,54 @@ def _words(text: str) -> frozenset[str]:
 
 DATE_WORDS = _words(
     "ds date dates datetime time timestamp period datum zeit zeitraum zeitstempel fecha periodo "
-    "periode data dt sasdate yearmonth yyyymm yyyymmdd ym epoch tid tijd dato"
+    "periode perioden data дата dt sasdate yearmonth yyyymm yyyymmdd ym epoch tid tijd dato"
 )
-COUNTER_WORDS = _words("t index idx step obs observation n no nr tick seq row rownames")
+CLOCK_WORDS = _words("time hhmm hhmmss zeit uhrzeit heure hora ora tijd")
+COUNTER_WORDS = _words("t index idx step obs observation n no nr tick seq row rownames record")
 PART_WORDS = {
-    "year": _words("year yr yyyy jahr annee an ano anno jaar ar"),
+    "year": _words("year yr yy yyyy jahr annee an ano anno jaar ar"),
     "quarter": _words("quarter qtr q quartal trimestre kwartaal"),
     "month": _words("month mon mo mm mn monat mois mes mese maand"),
     "week": _words("week wk woche kw semaine semana settimana"),
     "day": _words("day dd dy tag jour dia giorno dag"),
     "day_of_year": _words("doy dayofyear"),
-    "hour": _words("hour hr hh stunde heure hora ora uur"),
-    "minute": _words("minute min minuto"),
+    "hour": _words("hour hours hourending hr hh stunde heure hora ora uur"),
+    "minute": _words("minute min mm mn minuto"),
 }
-TIME_WORDS = DATE_WORDS.union(*PART_WORDS.values()) - _words("min mm an ar q data")
+TIME_WORDS = DATE_WORDS.union(*PART_WORDS.values()) - _words("min mm an ar q data hours")
 SERIES_WORDS = _words("id series serie ticker symbol sku uid")
 ID_WORDS = SERIES_WORDS | _words(
     "code key name item product store shop station site location region country state city geo "
     "entity group category variable indicator sensor meter account customer dept department"
 )
 NOTE_WORDS = _words("flag flags status note notes comment comments remark remarks footnote weekday")
-TARGET_NAMES = ("y", "target", "value", "obs value", "values", "wert", "valeur", "valor", "valore")
+TARGET_NAMES = (
+    *("y", "target", "value", "obs value", "data value", "values"),
+    *("wert", "valeur", "valor", "valore"),
+)
 MEASURE_WORDS = _words(
     "open high low close volume price prices cost costs sales revenue profit units quantity qty "
     "amount count demand load temperature temp humidity rain rainfall wind pressure rate promo "
     "promotion discount holiday forecast actual average mean trend return returns visits visitors "
     "orders spend stock inventory weight x umsatz preis menge"
 )
+PLACE_WORDS = _words("lat latitude lon longitude elevation altitude")
 TOTAL_WORDS = _words("total totals subtotal sum average mean summe gesamt insgesamt totale totaal")
 
 _MONTHS = (
-    "january januar janner janvier enero gennaio janeiro januari",
-    "february februar fevrier febrero febbraio fevereiro februari",
-    "march marz maerz mrz mars marzo marco maart mrt marts",
-    "april avril abril aprile",
-    "may mai mayo maggio maio mei maj",
-    "june juni juin junio giugno junho",
-    "july juli juillet julio luglio julho",
-    "august aout agosto augustus augusti",
-    "september septembre septiembre settembre setembro",
-    "october oktober octobre octubre ottobre outubro",
-    "november novembre noviembre novembro",
-    "december dezember decembre diciembre dicembre dezembro desember",
+    "january januar janner janvier enero gennaio janeiro januari январь января styczen stycznia",
+    "february februar fevrier febrero febbraio fevereiro februari февраль февраля luty lutego",
+    "march marz maerz mrz mars marzo marco maart mrt marts март марта marzec marca",
+    "april avril abril aprile апрель апреля kwiecien kwietnia",
+    "may mai mayo maggio maio mei maj май мая maja",
+    "june juni juin junio giugno junho июнь июня czerwiec czerwca",
+    "july juli juillet julio luglio julho июль июля lipiec lipca",
+    "august aout agosto augustus augusti август августа sierpien sierpnia",
+    "september septembre septiembre settembre setembro сентябрь сентября wrzesien wrzesnia",
+    "october oktober octobre octubre ottobre outubro октябрь октября pazdziernik pazdziernika",
+    "november novembre noviembre novembro ноябрь ноября listopad listopada",
+    "december dezember decembre diciembre dicembre dezembro desember "
+    "декабрь декабря grudzien grudnia",
 )
 
 
@@ -61,7 +67,7 @@ def _month_prefixes() -> dict[str, int]:
     prefixes = {
         name[:length]: number
         for number, names in enumerate(_MONTHS, start=1)
-        for name in names.split()
+        for name in plain_name(names).split()
         for length in range(3, len(name) + 1)
     }
     del prefixes["jui"]  # juin or juillet

@@ -33,7 +33,7 @@ def _zone_in_header(name: str) -> str | None:
     for written, zone in _HEADER_ZONES.items():
         if re.search(rf"(?<![A-Z]){written}(?![A-Z]| ?[-+]\d)", name.upper()):
             return zone
-    if named := re.search(r"[A-Z][a-z]+/[A-Z]\w+", name):
+    if named := re.search(r"[A-Z][A-Za-z]+(/[A-Z]\w+)+", name):
         try:
             return ZoneInfo(named[0]).key
         except (KeyError, OSError):
@@ -54,7 +54,7 @@ def place_in_zone(
     if (zone is None and shifts is None) or has_one_time_of_day(rows.stamps):
         return replace(rows, timezone=settings.timezone), None
     if zone and not settings.timezone:
-        notes.guess("timezone", zone, f"the header '{header}' names it")
+        notes.guess("timezone", zone, f"the file names it: '{header}'")
     if shifts is not None and not np.isnan(shifts).any():
         if zone is None:
             zone = _offset_name(shifts[0]) if np.ptp(shifts) == 0 else "UTC"
