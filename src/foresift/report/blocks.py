@@ -1,7 +1,8 @@
-"""Sentences and small tables, independent of where they are shown."""
+"""Sentences, tables and other parts of a story, independent of where they are shown."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 
 @dataclass(frozen=True)
@@ -20,10 +21,71 @@ class Table:
         )
 
 
+class Cell(NamedTuple):
+    text: str
+    style: str = ""
+    """Its classes in the style sheet."""
+    tip: str = ""
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A table of shaded cells."""
+
+    title: str
+    note: str
+    headings: Sequence[str]
+    rows: Sequence[tuple[str, Sequence[Cell]]]
+
+
+class Bar(NamedTuple):
+    label: str
+    share: float
+    text: str
+    marked: bool = False
+
+
+@dataclass(frozen=True)
+class Bars:
+    title: str
+    note: str
+    rows: Sequence[Bar]
+
+
+@dataclass(frozen=True)
+class Facts:
+    title: str
+    rows: Sequence[tuple[str, str]]
+
+
+@dataclass(frozen=True)
+class Code:
+    text: str
+
+
+@dataclass(frozen=True)
+class Fold:
+    """Parts that open on a click, and in print."""
+
+    title: str
+    aside: str
+    parts: Sequence[Any]
+    opened: bool = False
+
+
+@dataclass(frozen=True)
+class Switch:
+    """Parts of which one is shown at a time."""
+
+    label: str
+    options: dict[str, Any]
+
+
 @dataclass(frozen=True)
 class Section:
     title: str
-    parts: Sequence[str | Table] = field(default_factory=list)
+    parts: Sequence[Any] = field(default_factory=list)
+    """Sentences and tables; in the HTML report, any block or chart."""
     warning: bool = False
 
 

@@ -98,10 +98,15 @@ class Evidence:
         return self["accuracy"][self["accuracy"].selector == self.run.decision]
 
     @cached_property
+    def by_selector(self) -> pd.DataFrame:
+        """Each measure of accuracy, averaged over the horizons."""
+        return self["accuracy"].groupby("selector", sort=False).mean(numeric_only=True)
+
+    @cached_property
     def relative_errors(self) -> dict[str, float]:
         """By selector: its MAE over the baseline's, all horizons together."""
-        sums = self["accuracy"].groupby("selector", sort=False)[["mae", "baseline_mae"]].sum()
-        return (sums.mae / sums.baseline_mae.where(sums.baseline_mae > 0)).to_dict()
+        means = self.by_selector
+        return (means.mae / means.baseline_mae.where(means.baseline_mae > 0)).to_dict()
 
     @cached_property
     def levels(self) -> list[str]:

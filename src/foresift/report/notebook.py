@@ -1,15 +1,29 @@
-"""A result as a notebook shows it."""
+"""A result as a notebook shows it: the lead of the report, with no script."""
 
 from __future__ import annotations
 
-from html import escape
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from foresift.report.terminal import summary_text
+from foresift.record.overview import overview, tally_of
+from foresift.record.provenance import outline
+from foresift.report.evidence import Evidence, Run, history_of
+from foresift.report.forecast_view import forecast_chart
+from foresift.report.page import asset, templates
+from foresift.report.panel_view import overview_charts
+from foresift.report.story import tell
 
 if TYPE_CHECKING:
     from foresift.result import Result
 
 
 def notebook_view(result: Result) -> str:
-    return f"<pre>{escape(summary_text(result))}</pre>"
+    run, story, tally = Run(outline(result)), tell(result), tally_of(result)
+    parts: list[Any]
+    if len(tally.ids) == 1:
+        evidence = Evidence(run, tally.ids[0], result.tables)
+        parts = [forecast_chart(evidence, history_of(result, evidence.name))]
+        parts += story.sections[-1].parts
+    else:
+        parts = overview_charts(run, overview(result), tally)[:2]
+    view = templates().get_template("notebook.html")
+    return view.render(story=story, parts=parts, style=asset("report.css"))

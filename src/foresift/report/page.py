@@ -1,15 +1,138 @@
-"""The HTML report."""
+"""The HTML report: one file, which needs no network and runs in MLflow's sandboxed frame."""
 
 from __future__ import annotations
 
-from html import escape
-from typing import TYPE_CHECKING
+import base64
+import hashlib
+import re
+import shlex
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-from foresift.report.terminal import summary_text
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from markupsafe import Markup, escape
+
+from foresift.record.overview import overview, tally_of
+from foresift.record.provenance import outline
+from foresift.record.stored import rows_of
+from foresift.report.backtest_view import backtest_parts, comparison_parts
+from foresift.report.blocks import Code, Fold, Section, Story
+from foresift.report.criteria_view import criteria_parts
+from foresift.report.evidence import Evidence, Run, find_series, history_of
+from foresift.report.forecast_view import forecast_parts
+from foresift.report.panel_view import notable_series, overview_charts, series_listing
+from foresift.report.provenance_view import provenance_parts, record_argument
+from foresift.report.residual_view import residual_parts
+from foresift.report.series_story import series_sections
+from foresift.report.story import tell
+from foresift.report.wording import plural, ratio, shorten, visible
+from foresift.tables import COLUMNS
 
 if TYPE_CHECKING:
     from foresift.result import Result
 
+TEMPLATES = Path(__file__).with_name("templates")
+MOST_STEPS, MOST_STEPS_IN_PANEL = 24, 12
+DETAIL_BYTES = 4_500_000
+_TABLE_NAME = re.compile(f"`({'|'.join(COLUMNS)})`")
 
-def render_report(result: Result) -> str:
-    return f'<!doctype html><meta charset="utf-8"><pre>{escape(summary_text(result))}</pre>'
+
+@cache
+def templates() -> Environment:
+    environment = Environment(
+        loader=FileSystemLoader(TEMPLATES),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        finalize=lambda value: visible(value) if type(value) is str else value,
+    )
+    environment.filters |= {"kind": lambda part: type(part).__name__, "sentence": _sentence}
+    return environment
+
+
+def asset(name: str) -> Markup:
+    return Markup((TEMPLATES / name).read_text(encoding="utf-8"))
+
+
+def _sentence(text: str) -> Markup:
+    """Escaped, with the name of a table set as code."""
+    return Markup(_TABLE_NAME.sub(r"<code>\1</code>", str(escape(visible(text)))))
+
+
+def render_report(result: Result, series: str | None = None) -> str:
+    """The report of a result, or of one of its series. The same record gives the same text."""
+    manifest = outline(result)
+    run = Run(manifest)
+    if series is None and manifest["data"]["series"] > 1:
+        story, sections = tell(result, brief=False), _panel_sections(result, run)
+    else:
+        name = find_series(result.tables["series"]["unique_id"].to_pylist(), series)
+        evidence = Evidence(run, name, rows_of(result.tables, [name]))
+        story = tell(result, brief=False) if series is None else _series_story(evidence)
+        sections = _series_sections(result, evidence, MOST_STEPS)
+    script = asset("report.js")
+    page = templates().get_template("report.html")
+    return page.render(
+        story=story,
+        sections=[*sections, Section("Provenance", provenance_parts(manifest))],
+        style=asset("report.css"),
+        script=script,
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+    )
+
+
+def _series_story(evidence: Evidence) -> Story:
+    run, points = evidence.run, plural(evidence["series"].n.iloc[0], "point")
+    job, ahead = shorten(run.manifest["name"]), plural(run.horizon, "step")
+    subtitle = f"a series of {job}: {points}, forecast {ahead} ahead"
+    return Story(shorten(evidence.name, 200), subtitle, series_sections(evidence, brief=False))
+
+
+def _series_sections(result: Result, evidence: Evidence, most_steps: int) -> list[Section]:
+    if evidence["forecasts"].empty:
+        return []
+    sections = [
+        Section("Forecast", forecast_parts(evidence, history_of(result, evidence.name))),
+        Section("Choice of model", criteria_parts(evidence, most_steps)),
+        Section("Backtest", backtest_parts(evidence)),
+        Section("Comparisons", comparison_parts(evidence, most_steps)),
+        Section("Residuals", residual_parts(evidence)),
+    ]
+    return [section for section in sections if section.parts]
+
+
+def _panel_sections(result: Result, run: Run) -> list[Section]:
+    tally, most = tally_of(result), run.manifest["settings"]["record"]["details"]
+    notable = notable_series(tally, result.panel, most)
+    details = _details(result, run, notable)
+    example = next(
+        (name for name in tally.ids[:100] if re.fullmatch(r"\w[\w .-]{,40}", name)), "ID"
+    )
+    command = f"foresift report {record_argument(run.manifest)} --series {shlex.quote(example)}"
+    sections = [
+        Section("Accuracy", overview_charts(run, overview(result), tally)),
+        Section("Series", [series_listing(tally, result.panel, list(details))]),
+        Section("Detail", [*details.values(), "For the full report of any series:", Code(command)]),
+    ]
+    return [section for section in sections if section.parts]
+
+
+def _details(result: Result, run: Run, notable: dict[str, str]) -> dict[str, Markup]:
+    """Each series' fold, drawn at once so that the page's size can be held to its limit."""
+    tables = rows_of(result.tables, list(notable)) if notable else {}
+    blocks: Any = templates().get_template("blocks.html").module
+    details: dict[str, Markup] = {}
+    size = 0
+    for name, reason in notable.items():
+        evidence = Evidence(run, name, tables)
+        relative = evidence.relative_errors.get(run.decision)
+        facts = [reason, "" if ratio(relative) == ratio(None) else f"rel. MAE {ratio(relative)}"]
+        parts = [_series_story(evidence), *_series_sections(result, evidence, MOST_STEPS_IN_PANEL)]
+        fold = Fold(shorten(name, 200), " · ".join(filter(None, facts)), parts)
+        drawn = blocks.detail(fold, len(details) + 1)
+        if (size := size + len(drawn.encode())) > DETAIL_BYTES:
+            break
+        details[name] = drawn
+    return details

@@ -55,7 +55,7 @@ def series_sections(evidence: Evidence, brief: bool = True) -> list[Section]:
         Section("Decision", _decision(evidence, brief)),
         Section("Evidence", [*_backtest(evidence), *_comparisons(evidence), *_passed(evidence)]),
         Section("Warnings", _warnings(evidence, brief), warning=True),
-        Section("Forecast", _forecast(evidence, brief)),
+        Section("Forecast", [forecast_table(evidence, brief)]),
     ]
     return [section for section in sections if section.parts]
 
@@ -69,8 +69,10 @@ def _decision(evidence: Evidence, brief: bool) -> list[str | Table]:
         lead = f"A weighted combination of {plural(len(evidence.weights), 'selector')}"
         if set(evidence["forecasts"].model) != {"Combination"} and members.model.nunique() == 1:
             lead = f"{members.model.iloc[0]}, on which {len(evidence.weights)} selectors agree"
-        ending = ", with weights that vary by step." if varies else "."
-        return [lead + ending, _combination(evidence)]
+        lead += ", with weights that vary by step." if varies else "."
+        if not evidence.own_accuracy.empty:
+            lead += " Lower backtest errors earn more weight, and outlying forecasts less."
+        return [lead, _combination(evidence)]
     folded = runs(members.itertuples(), lambda row: (row.selector, row.model))
     leader = folded[0][0]
     what = f"{leader.model}" if members.model.nunique() == 1 else "A model for each step"
@@ -111,7 +113,9 @@ def _combination(evidence: Evidence) -> Table:
         elif len(steps) > MOST_MODELS:
             models[MOST_MODELS - 1 :] = [f"{len(steps) - MOST_MODELS + 1} more"]
         criterion, margins = evidence.run.criterion(selector), own.margin.dropna()
-        margin = f" by {span(margins, lambda value: number(value, 2), '–')}" if len(margins) else ""
+        # A margin in squared units, such as FIC's, says nothing without its scale.
+        readable = len(margins) and margins.min() >= 0.01
+        margin = f", margin {span(margins, lambda v: number(v, 2), '–')}" if readable else ""
         rows.append(
             [
                 selector,
@@ -121,7 +125,7 @@ def _combination(evidence: Evidence) -> Table:
                 ratio(evidence.relative_errors.get(selector)),
             ]
         )
-    headings = ["selector", "weight", "model", "won on", "rel. MAE"]
+    headings = ["selector", "weight", "model", "chosen by", "rel. MAE"]
     return Table(headings, rows, "lrllr").without_empty_columns()
 
 
@@ -164,7 +168,10 @@ def _backtest(evidence: Evidence) -> list[str]:
     scale = " on the transformed scale" if run.transformed else ""
     sentence = f"Backtest at {plural(own.n.max(), 'origin')}{scale}: MAE {number(own.mae.mean())}"
     sentence += "" if missing(relative) else f", {compared(relative, run.baseline)}"
-    sentence += "." if missing(own.mase.mean()) else f" (MASE {ratio(own.mase.mean())})."
+    sentence += "." if missing(relative) else f" (rel. MAE {ratio(relative)})."
+    sentence += "" if missing(own.mase.mean()) else f" MASE is {ratio(own.mase.mean())}."
+    if run.loss in ("qlike", "pinball"):
+        sentence += f" Its {LOSS_NAMES[run.loss]} is {number(own[run.loss].mean())}."
     shares = {level: own[f"coverage-{level}"].mean() for level in evidence.levels}
     return [sentence, *coverage_sentence(shares)]
 
@@ -238,7 +245,7 @@ def _warnings(evidence: Evidence, brief: bool) -> list[str]:
     return list(dict.fromkeys(sentences + said))
 
 
-def _forecast(evidence: Evidence, brief: bool) -> list[str | Table]:
+def forecast_table(evidence: Evidence, brief: bool) -> Table:
     forecasts = evidence["forecasts"]
     levels = list(dict.fromkeys(evidence.levels[-2:])) if brief else evidence.levels
     bounds = [[f"forecast-{side}-{level}" for side in ("lo", "hi")] for level in levels]
@@ -261,4 +268,4 @@ def _forecast(evidence: Evidence, brief: bool) -> list[str | Table]:
         rows[MOST_FORECASTS // 2 : -3] = [["…", *[""] * (len(headings) - 1)]]
     if all(row[-1] in NOTHING for row in rows):
         headings, rows = headings[:-1], [row[:-1] for row in rows]
-    return [Table(headings, rows, "rl".ljust(len(headings), "r"))]
+    return Table(headings, rows, "rn".ljust(len(headings), "r"))

@@ -23,6 +23,7 @@ _EVENTS = {
 
 
 def tell(result: Result, brief: bool = True) -> Story:
+    """`brief` cuts long lists to what fits a terminal."""
     manifest = outline(result)
     run, data = Run(manifest), manifest["data"]
     spacing = "" if data["frequency"].startswith("counter") else data["frequency"]
@@ -74,7 +75,11 @@ def _decision(run: Run, summary: dict[str, Any]) -> list[str | Table]:
     ]
     headings = ["selector", "mean weight", "used in", "best in", "MASE", "rel. MAE"]
     table = [Table(headings, rows, "lrrrrr").without_empty_columns()] if len(rows) > 1 else []
-    return [f"{rule} {done} series have a forecast.", *table]
+    key = (
+        f" A selector is best where its backtest MAE is lowest; rel. MAE is over {run.baseline}'s."
+    )
+    scored = table and any(row["scored"] for row in active)
+    return [f"{rule} {done} series have a forecast.{key if scored else ''}", *table]
 
 
 def _accuracy(run: Run, summary: dict[str, Any]) -> list[str]:

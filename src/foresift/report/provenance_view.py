@@ -1,0 +1,83 @@
+"""The report's account of where a result came from."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+from foresift.record.provenance import LIBRARIES
+from foresift.report.blocks import Code, Facts, Fold, Table
+from foresift.report.wording import plural, shorten
+
+_MOST_CHARACTERS = 100_000
+
+
+def provenance_parts(manifest: Mapping[str, Any]) -> list[Any]:
+    source = manifest["source"]
+    guesses = [
+        [guess["setting"], shorten(str(guess["value"]), 200), guess["reason"]]
+        for guess in source["guesses"]
+        if isinstance(guess, dict)
+    ]
+    repairs = [[repair, f"{count:,}"] for repair, count in source["repairs"].items()]
+    reading = [Table(["setting", "inferred", "why"], guesses, "nll")] if guesses else []
+    reading += [Table(["repair", "count"], repairs, "lr")] if repairs else []
+    aside = f"{plural(len(guesses), 'setting')} inferred, {plural(len(repairs), 'kind')} of repair"
+    return [
+        _facts("Data", _data(manifest)),
+        _facts("Run", _run(manifest)),
+        *([Fold("How the data was read", aside, reading)] if reading else []),
+        Fold("Settings", "with their defaults", [_listing(manifest["settings"])]),
+        Fold("Pools", "as resolved against the data", [_listing(_pools(manifest))]),
+        "To check this record's hashes and replay its selection:",
+        Code(f"foresift verify {record_argument(manifest)}"),
+    ]
+
+
+def record_argument(manifest: Mapping[str, Any]) -> str:
+    """What names this record on the command line. A folder can move, so it has no path here."""
+    return manifest.get("run_id") or "RECORD_FOLDER"
+
+
+def _facts(title: str, rows: Mapping[str, Any]) -> Facts:
+    return Facts(title, [(key, shorten(str(value), 400)) for key, value in rows.items() if value])
+
+
+def _data(manifest: Mapping[str, Any]) -> dict[str, Any]:
+    source, data = manifest["source"], manifest["data"]
+    columns = [f"{source[role]} ({role})" for role in ("target", "time", "id") if source[role]]
+    return {
+        "Source": source["source"],
+        "Source SHA-256": source["source_sha256"],
+        "Cleaned SHA-256": data["sha256"],
+        "Columns": ", ".join(columns),
+        "Regressors": ", ".join(data["regressors"]),
+        "Frequency": ", ".join(filter(None, [data["frequency"], data["timezone"]])),
+        "Seasons": ", ".join(map(str, data["seasons"])) or "none",
+        "Points": f"{data['points']:,}, of which {data['filled']:,} fill gaps",
+    }
+
+
+def _run(manifest: Mapping[str, Any]) -> dict[str, Any]:
+    code, previous = manifest["environment"], manifest.get("previous")
+    signature = manifest.get("signature")
+    return {
+        "Written": manifest.get("created", "").replace("T", " ").replace("+00:00", " UTC"),
+        "MLflow run": manifest.get("run_id"),
+        "Previous record": previous["sha256"] if previous else "none",
+        "Signing key": signature["public_key"] if signature else "not signed",
+        "Seed": str(manifest["plan"]["seed"]),
+        "Foresift": f"{code['foresift']}, code {code['code_sha256'][:12]}",
+        "Machine": f"Python {code['python']}, {code['system']}, {code['processor']}",
+        "Libraries": ", ".join(f"{name} {code[name]}" for name in LIBRARIES if name in code),
+    }
+
+
+def _pools(manifest: Mapping[str, Any]) -> dict[str, Any]:
+    return {pool["name"] or "pool": pool for pool in manifest["plan"]["pools"]}
+
+
+def _listing(values: Mapping[str, Any]) -> Code:
+    lines = (f"{key}: {json.dumps(value, ensure_ascii=False)}" for key, value in values.items())
+    return Code(shorten("\n".join(lines), _MOST_CHARACTERS))
