@@ -14,7 +14,8 @@ from foresift.arrays import Flags, Floats, Ints, ranges
 from foresift.chain.guards import implausible
 from foresift.chain.labels import Labels
 from foresift.chain.plan import make_plan
-from foresift.chain.training import Training, without_first_rows
+from foresift.chain.selection import prepare_windows
+from foresift.chain.training import Training
 from foresift.data.panel import Panel
 from foresift.diagnostics.checks import check_fit
 from foresift.errors import ForesiftError
@@ -26,7 +27,7 @@ from foresift.models.pool import build_estimator
 from foresift.models.status import INELIGIBLE, Status
 from foresift.settings.schema import Settings
 from foresift.settings.transforms import Step
-from foresift.transforms.detrend import Detrended, detrend
+from foresift.transforms.detrend import Detrended
 from foresift.transforms.power import boxcox
 from foresift.windows import Windows, window_bounds
 
@@ -216,29 +217,21 @@ def _compact(training: Training, places: Ints) -> Training:
 
 
 def _prepare(recipe: Recipe, training: Training, powers: Floats, horizon: int) -> Detrended:
-    windows = training.windows
-    if recipe.history:
-        windows = replace(
-            windows, starts=np.maximum(windows.starts, windows.stops - recipe.history)
-        )
-    bent = ~np.isnan(powers)
-    refused = bent & (window_bounds(windows.values, windows.starts, windows.stops)[0] <= 0)
+    """A pool's preparation, after a Box-Cox step with each series' own fixed power."""
+    windows, bent = training.windows, ~np.isnan(powers)
+    status = np.zeros(len(windows), dtype=np.int8)
     if bent.any():
+        starts = np.maximum(windows.starts, windows.stops - (recipe.history or windows.stops))
+        lows, _ = window_bounds(windows.values, starts, windows.stops)
+        status[bent & (lows <= 0)] = Status.NOT_POSITIVE
         by_row = np.append(powers, np.nan)[
             np.searchsorted(windows.stops, np.arange(len(windows.values)), "right")
         ]
         safe = np.where(np.isnan(by_row) | (windows.values > 0), windows.values, 1.0)
-        windows = replace(windows, values=boxcox(safe, by_row))
-    found = detrend(windows, recipe.steps, False, horizon)
-    windows = found.windows
-    if recipe.with_regressors:
-        windows = without_first_rows(windows, training.first_rows)
-    return replace(
-        found,
-        windows=windows.center() if recipe.center else windows,
-        powers=np.where(bent, powers, found.powers),
-        status=np.where(refused, Status.NOT_POSITIVE, found.status).astype(np.int8),
-    )
+        training = replace(training, windows=replace(windows, values=boxcox(safe, by_row)))
+    steps, center, history, with_regressors = recipe
+    found = prepare_windows(training, status, steps, history, center, with_regressors, horizon)
+    return replace(found, powers=np.where(bent, powers, found.powers))
 
 
 def _fits(

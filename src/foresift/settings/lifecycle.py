@@ -4,7 +4,7 @@ import re
 from datetime import timedelta
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from foresift.settings.base import Strict, as_list
 from foresift.settings.reading import is_url, refuse_password
@@ -93,7 +93,7 @@ class Output(Strict):
 
     @model_validator(mode="after")
     def _known_kind(self) -> Self:
-        if not is_url(self.path) and not self.path.lower().endswith(FILE_SUFFIXES):
+        if not is_url(self.path) and not self.path.endswith(FILE_SUFFIXES):
             raise ValueError("name a file that ends in .csv or .parquet, or a database URL.")
         return self
 
@@ -129,8 +129,8 @@ class Promotion(Strict):
 
 class Monitoring(Strict):
     stale_after: Annotated[timedelta, BeforeValidator(_duration)] | None = None
-    """How long a series may go without a new value, such as `36h`. By default two periods, and
-    at least two days (five for trading days); never for values without dates."""
+    """How late a series' next value may be, such as `36h`. By default two periods, and at least
+    two days (five for trading days); never for values without dates."""
     revision: Annotated[float, Field(ge=0)] = 1e-6
     """A past value is revised if it moves by more than this share of the series' mean size."""
     provisional: Annotated[int, Field(ge=0, le=100)] = 0
@@ -148,7 +148,12 @@ class LifecycleSettings(Strict):
     """When the two production flows run."""
     output: Output | None = None
     """Where `foresift forecast` writes, besides MLflow."""
-    promotion: Promotion = Field(default_factory=Promotion)
-    """When a new selection replaces the champion."""
+    promotion: Promotion | None = Field(default_factory=Promotion)
+    """When a new selection replaces the champion. `false` keeps selections out of the registry."""
     monitoring: Monitoring = Field(default_factory=Monitoring)
     """The checks that every forecast run makes."""
+
+    @field_validator("promotion", mode="before")
+    @classmethod
+    def _read_promotion_switch(cls, given: Any) -> Any:
+        return {} if given is True else None if given is False else given

@@ -1,0 +1,34 @@
+"""`foresift serve`: run the schedules of some configs until interrupted."""
+
+import argparse
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("configs", nargs="+", metavar="CONFIG", help="a config with 'schedules'")
+    parser.add_argument(
+        "--port",
+        type=int,
+        default=4200,
+        help="of the Prefect server that is started unless PREFECT_API_URL is set; 0 for any",
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from foresift.errors import SettingsError
+    from foresift.flows.serving import scheduled_jobs, serve
+    from foresift.tracking.secrets import conceal
+
+    if not 0 <= arguments.port < 2**16:
+        raise SettingsError(f"--port {arguments.port} is not a port. Give one from 0 to 65535.")
+    jobs = scheduled_jobs(arguments.configs)
+
+    def ready(url: str) -> None:
+        for settings in jobs.values():
+            plan = settings.schedules
+            for flow, line in (("select", plan.select), ("forecast", plan.forecast)):
+                when = f"at '{line}' ({plan.timezone})" if line else "on demand"
+                print(f"{settings.name}: {flow} {when}")
+        print(f"Prefect: {conceal(url).removesuffix('/api')}\nCtrl-C stops.", flush=True)
+
+    serve(list(jobs), arguments.port, ready)
+    return 0

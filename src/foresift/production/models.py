@@ -1,0 +1,177 @@
+"""The chosen models of a job's series, as data: a champion, or a challenger to it."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from foresift.arrays import Flags, Ints
+from foresift.chain.refit import Refitted, refit
+from foresift.data.panel import Panel
+from foresift.data.reading import Dataset, load
+from foresift.errors import DataError, ForesiftError
+from foresift.evaluation.origins import Origins
+from foresift.production.rows import by_series, instants, series_in
+from foresift.record.layout import file_hash
+from foresift.record.loading import recorded_settings
+from foresift.record.provenance import outline
+from foresift.result import Result
+from foresift.settings.reading import ReadSettings
+from foresift.settings.schema import Settings
+
+FORMAT = 1
+INDEX = "models.json"
+_TABLES = ("series", "members", "intervals")
+
+
+class ModelError(ForesiftError):
+    """There is no such model, or it cannot be used as asked."""
+
+
+@dataclass(frozen=True)
+class Models:
+    recorded: dict[str, Any]
+    """The settings of the latest selection that contributed."""
+    task: dict[str, Any]
+    """What the models forecast. Only models with the same task can be compared or mixed."""
+    series: pa.Table
+    """`unique_id`; `model`, the label at the first step; `fallback`; `selection`, the run that
+    chose it; and `unseen`, the first date that played no part in the choice."""
+    members: pa.Table
+    intervals: pa.Table
+
+    @classmethod
+    def of(cls, result: Result, selection: str) -> Models:
+        described, tables = outline(result), result.tables
+        settings, data = described["settings"], described["data"]
+        task = {
+            "horizon": settings["horizon"],
+            **{key: data[key] for key in ("frequency", "timezone", "seasons")},
+            "regressors": {name: _options(settings, name) for name in data["regressors"]},
+        }
+        first = tables["forecasts"].filter(pc.field("h") == 1)
+        ids = first["unique_id"].to_pylist()
+        status = tables["series"]["status"].take(by_series(ids, tables["series"]))
+        series = {
+            "unique_id": pa.array(ids, pa.string()),
+            "model": first["model"].cast(pa.string()),
+            "fallback": pc.equal(status.cast(pa.string()), "fallback"),
+            "selection": pa.repeat(selection, len(ids)),
+            "unseen": first["ds"],
+        }
+        members = tables["members"].drop_columns("forecast")
+        intervals = tables["intervals"].select(["unique_id", "h", "scale", "freedom"])
+        return cls(settings, task, pa.table(series), members, intervals)
+
+    @cached_property
+    def settings(self) -> Settings:
+        return recorded_settings(self.recorded, plugins=True)
+
+    @cached_property
+    def ids(self) -> list[str]:
+        return list(self.series["unique_id"].to_pylist())
+
+    def fact(self, column: str, ids: Sequence[str], absent: Any) -> np.ndarray:
+        """A column of `series` for each of `ids`. Dates come as `instants`."""
+        cells = self.series[column]
+        values = instants(cells) if column == "unseen" else cells.to_numpy()
+        return np.append(values, absent)[by_series(ids, self.series)]
+
+    def has(self, ids: Sequence[str]) -> Flags:
+        return by_series(ids, self.series) >= 0
+
+    def digests(self, ids: Sequence[str]) -> Ints:
+        """Equal for a series in two sets of models if its members and their weights are."""
+        rows = self.members.drop_columns("unique_id").to_pandas().round(9)
+        hashes = pd.util.hash_pandas_object(rows, index=False).to_numpy().view(np.int64)
+        totals = np.zeros(len(ids) + 1, dtype=np.int64)
+        np.add.at(totals, series_in(ids, self.members), hashes)
+        return totals[:-1]
+
+    def changed_task(self, other: Models) -> str | None:
+        """What `other` forecasts differently, as a clause."""
+        for key, value in self.task.items():
+            if other.task[key] != value:
+                return f"'{key}' was {value} and is now {other.task[key]}"
+        return None
+
+    def adopting(self, other: Models, ids: Sequence[str]) -> Models:
+        """These models, but with the other's for `ids`."""
+
+        def mixed(name: str) -> pa.Table:
+            own, theirs = getattr(self, name), getattr(other, name)
+            kept = own.filter(series_in(ids, own) < 0)
+            taken = theirs.filter(series_in(ids, theirs) >= 0).cast(own.schema)
+            return pa.concat_tables([kept, taken])
+
+        return Models(other.recorded, other.task, *map(mixed, _TABLES))
+
+    def having_seen(self, other: Models) -> Models:
+        """These models, for which nothing that the other's choice saw counts as new evidence."""
+        own = self.series["unseen"]
+        later = np.maximum(instants(own), other.fact("unseen", self.ids, np.iinfo(np.int64).min))
+        table = self.series.drop_columns("unseen")
+        return replace(self, series=table.append_column("unseen", pa.array(later).cast(own.type)))
+
+    def read(self, data: Any, reading: ReadSettings) -> Dataset:
+        """New data, with the seasons and regressors for which the models were chosen."""
+        own = self.settings
+        fixed = {"season": tuple(self.task["seasons"]) or (1,), "regressors": own.regressors}
+        dataset = load(data, reading.model_copy(update=fixed), own.horizon, own.named_regressors())
+        calendar = dataset.panel.calendar
+        for key, found in (("frequency", calendar.name), ("timezone", calendar.timezone)):
+            if found != self.task[key]:
+                raise DataError(
+                    f"the data's {key} is {found}, but the models were chosen for"
+                    f" {self.task[key]}. Set 'freq' or 'timezone', or select again with"
+                    " `foresift run`."
+                )
+        return dataset
+
+    def refit(self, panel: Panel, origins: Origins | None = None, **options: Any) -> Refitted:
+        members, intervals = self.members.to_pandas(), self.intervals.to_pandas()
+        return refit(self.settings, panel, members, intervals, origins, **options)
+
+    def save(self, folder: Path) -> None:
+        folder.mkdir(parents=True)
+        hashes = {}
+        for name in _TABLES:
+            pq.write_table(getattr(self, name), folder / f"{name}.parquet", compression="zstd")
+            hashes[name] = file_hash(folder / f"{name}.parquet")
+        index = {"format": FORMAT, "task": self.task, "settings": self.recorded, "sha256": hashes}
+        (folder / INDEX).write_text(json.dumps(index, indent=1))
+
+    @classmethod
+    def load(cls, folder: Path) -> Models:
+        try:
+            index = json.loads((folder / INDEX).read_bytes())
+            if index["format"] != FORMAT:
+                raise ModelError(
+                    f"the model has format {index['format']}, and this release reads format"
+                    f" {FORMAT}. Upgrade Foresift."
+                )
+            paths = {name: folder / f"{name}.parquet" for name in _TABLES}
+            for name, path in paths.items():
+                if file_hash(path) != index["sha256"][name]:
+                    raise ValueError(f"{path.name} has been changed")
+            return cls(index["settings"], index["task"], *map(pq.read_table, paths.values()))
+        except (OSError, ValueError, KeyError) as error:
+            raise ModelError(
+                f"the model in {folder} is damaged ({error}). Restore it from a copy, or replace it"
+                " with `foresift promote` or `foresift rollback`."
+            ) from None
+
+
+def _options(settings: dict[str, Any], regressor: str) -> Any:
+    declared = settings["regressors"]
+    return declared.get(regressor) or declared.get("all") or {}

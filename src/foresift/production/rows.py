@@ -1,0 +1,62 @@
+"""Find a table's series and dates in a panel."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+
+from foresift.arrays import Flags, Floats, Ints
+from foresift.data.panel import Panel
+from foresift.record.stored import numbered, positions
+
+
+def instants(dates: pa.Array | pa.ChunkedArray) -> Ints:
+    """A date column as integers that compare across runs."""
+    return dates.cast(pa.int64()).to_numpy()
+
+
+def series_in(ids: Sequence[str], table: pa.Table) -> Ints:
+    """Where each row's series stands among `ids`, or -1."""
+    return positions(table["unique_id"], numbered(ids))
+
+
+def by_series(ids: Sequence[str], table: pa.Table) -> Ints:
+    """For each of `ids`, its row in a table that has one for each series, or -1."""
+    series, rows = series_in(ids, table), np.full(len(ids), -1)
+    rows[series[series >= 0]] = np.flatnonzero(series >= 0)
+    return rows
+
+
+def among_last(series: Ints, count: int) -> Flags:
+    """Which entries of a sorted array are among the last `count` with their value."""
+    return np.searchsorted(series, series, "right") - np.arange(len(series)) <= count
+
+
+def means(series: Ints, values: Floats, count: int) -> Floats:
+    """By series; NaN for one without values."""
+    with np.errstate(all="ignore"):
+        return np.bincount(series, values, count) / np.bincount(series, minlength=count)
+
+
+class Dates:
+    """The dates of a panel's rows, as `instants`."""
+
+    def __init__(self, panel: Panel) -> None:
+        self.of_rows, self._offsets = instants(panel.dates(panel.stamps)), panel.offsets
+        self.last = self.of_rows[np.maximum(panel.offsets[1:] - 1, 0)]
+        """By series; any value for an empty one."""
+
+    def first_from(self, series: Ints, dates: Ints) -> Ints:
+        """The first row of each series that is not before its date, or the row after its last."""
+        low, high = self._offsets[series], self._offsets[series + 1]
+        while (searching := low < high).any():
+            middle = (low + high) // 2
+            early = searching & (self.of_rows.take(middle, mode="clip") < dates)
+            low, high = np.where(early, middle + 1, low), np.where(early, high, middle)
+        return low
+
+    def rows(self, series: Ints, dates: Ints) -> Ints:
+        """The row of each series at its date, or -1. The series -1 has no rows."""
+        rows = self.first_from(np.maximum(series, 0), dates)
+        inside = (series >= 0) & (rows < self._offsets[series + 1])
+        return np.where(inside & (self.of_rows.take(rows, mode="clip") == dates), rows, -1)
