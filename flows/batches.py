@@ -1,13 +1,8 @@
 """A panel's batches, computed side by side and handed on in order, a few at a time."""
 
-import contextvars
 import logging
 import time
-from collections import deque
-from collections.abc import Callable, Generator, Iterable
-from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
-from typing import TypeVar
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -16,12 +11,12 @@ from foresift.arrays import Ints
 from foresift.chain.ingest import Ingested
 from foresift.flows.dask_runner import DaskRunner
 from foresift.flows.runners import Runner
+from foresift.flows.side_by_side import in_order
 from foresift.tables import Tables
 from foresift.tracking.checkpoints import Checkpoints
 from foresift.tracking.recording import Recording
 
 logger = logging.getLogger(__name__)
-Item, Value = TypeVar("Item"), TypeVar("Value")
 
 FEWEST_SERIES_IN_SHARE = 25
 """Below this a batch's fixed cost outweighs a second core."""
@@ -52,7 +47,8 @@ def compute_batches(ingested: Ingested, recording: Recording, orchestrated: bool
             return tables
 
         started = time.monotonic()
-        with closing(in_order(tables_of, batches, runner.slots)) as results:
+        ahead = max(1, runner.slots // 2)
+        with closing(in_order(tables_of, batches, runner.slots, ahead)) as results:
             for done, series in enumerate(batches, 1):
                 recording.add(next(results))
                 if finished < done < len(batches):
@@ -72,24 +68,6 @@ def split(ingested: Ingested, slots: int) -> list[Ints]:
         for batch in batches
         for share in np.array_split(batch, max(1, min(slots, len(batch) // FEWEST_SERIES_IN_SHARE)))
     ]
-
-
-def in_order(
-    function: Callable[[Item], Value], items: Iterable[Item], slots: int
-) -> Generator[Value, None, None]:
-    """Like `map` on `slots` threads, holding only a few results that have not been taken yet."""
-    threads = ThreadPoolExecutor(slots, "foresift-batch")
-    flying: deque[Future[Value]] = deque()
-    try:
-        for item in items:
-            # The context tells Prefect which flow a task belongs to.
-            flying.append(threads.submit(contextvars.copy_context().run, function, item))
-            if len(flying) > slots + max(1, slots // 2):
-                yield flying.popleft().result()
-        while flying:
-            yield flying.popleft().result()
-    finally:
-        threads.shutdown(wait=False, cancel_futures=True)
 
 
 def _roughly(seconds: float) -> str:

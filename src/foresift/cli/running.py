@@ -1,10 +1,16 @@
 """What the commands that run a flow share: their flags, the server, and where the run is."""
 
+from __future__ import annotations
+
 import argparse
+import json
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from foresift.tracking.spool import Place
 
 
 def add_flow_flags(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
@@ -12,9 +18,17 @@ def add_flow_flags(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
     group.add_argument("--direct", action="store_true", help="skip the Prefect server")
     group.add_argument("--json", action="store_true", help="print the results as JSON")
     group.add_argument("--quiet", action="store_true", help="show no progress")
-    group.add_argument("--workers", type=int, metavar="N", help="cores to use; by default all")
+    group.add_argument(
+        "--workers", type=_positive, metavar="N", help="cores to use; by default all"
+    )
     group.add_argument("--experiment", metavar="NAME", help="the MLflow experiment to log to")
     return group
+
+
+def _positive(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"give a whole number from 1, not '{text}'")
+    return int(text)
 
 
 def add_running_flags(parser: argparse.ArgumentParser) -> None:
@@ -46,6 +60,14 @@ def _get_ready() -> None:
     """The large imports, made while the server starts."""
     for module in ("foresift.flows.selection", "mlflow", "mlflow.store.tracking.sqlalchemy_store"):
         import_module(module)
+
+
+def as_json(content: dict[str, Any], place: Place | None = None) -> str:
+    """Strict JSON, in which a number that is not finite is null."""
+    from foresift.record.overview import as_json as plain
+
+    keys = ("run_id", "state", "link", "outage") if place else ()
+    return json.dumps(plain(content) | {key: getattr(place, key) for key in keys}, indent=2)
 
 
 def whereabouts(run_id: str | None, link: str | None, outage: str | None) -> str:

@@ -24,7 +24,7 @@ from foresift.settings.reading import is_url
 from foresift.settings.schema import Settings
 from foresift.tables import Tables
 from foresift.tracking.lineage import RECORD_TAG, extending_chain
-from foresift.tracking.spool import FLOW_TAG, TrackedRun
+from foresift.tracking.spool import FLOW_TAG, Place, TrackedRun
 from foresift.tracking.store import RECORD, Store
 
 if TYPE_CHECKING:
@@ -38,24 +38,16 @@ MOST_CHOICE_TAGS = 24
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Outcome(Place):
     """Where a finished selection is."""
 
-    run_id: str | None
-    """None if MLflow was down from the start."""
     record: Path
     """The folder that was asked for; otherwise `kept`."""
     kept: Path
     """The run's own copy of the record on this disk, which no other run overwrites."""
     record_sha256: str
-    link: str | None
-    outage: str | None
-    """Why the run is not in MLflow yet."""
-
-    @property
-    def state(self) -> str:
-        """`logged`, or `pending` until a later run uploads it."""
-        return "pending" if self.outage else "logged"
+    champion: str | None = None
+    """What became of the job's champion, if the selection challenged it."""
 
     @cached_property
     def result(self) -> Result:
@@ -75,7 +67,7 @@ class Recording:
         settings, panel = ingested.plan.settings, ingested.panel
         self.job = settings.name or "data"
         self.checkpoints: Checkpoints | None = None
-        self._ingested, self._out = ingested, Path(out).expanduser().absolute() if out else None
+        self.ingested, self._out = ingested, Path(out).expanduser().absolute() if out else None
         dataset = {
             "name": self.job,
             "sha256": fingerprint(panel),
@@ -103,10 +95,8 @@ class Recording:
     def __enter__(self) -> Self:
         with ExitStack() as stack:
             stack.enter_context(self.run)
-            if self.run.outage and self.run.parent is None:
-                logger.warning("%s The run goes on, and is kept for upload.", self.run.outage)
             check_output(self._out)
-            self._writer = RecordWriter(self._kept, self._ingested)
+            self._writer = RecordWriter(self._kept, self.ingested, exported=bool(self._out))
             stack.enter_context(self._writer)
             self._stack = stack.pop_all()
         return self
@@ -141,7 +131,7 @@ class Recording:
         run.upload()
         digest = run.entry.tags[RECORD_TAG]
         return Outcome(
-            run.run_id, self._out or self._kept, self._kept, digest, run.link, run.outage
+            run.run_id, run.link, run.outage, self._out or self._kept, self._kept, digest
         )
 
 
@@ -156,13 +146,15 @@ def check_output(out: str | Path | None) -> None:
             ) from None
 
 
-def log_refusal(job: Settings | str, error: Exception, tags: Mapping[str, str]) -> None:
+def log_refusal(
+    job: Settings | str, error: Exception, tags: Mapping[str, str], parent: TrackedRun | None = None
+) -> None:
     """Log a failed run for a job that never got as far as its data."""
     if isinstance(job, str):
         run = TrackedRun(Store(), job, KIND, tags=tags)
     else:
-        params = as_params(job.to_dict())
-        run = TrackedRun(Store(), job.name or "data", KIND, job.experiment, params, tags)
+        name, params = job.name or "data", as_params(job.to_dict())
+        run = TrackedRun(Store(), name, KIND, job.experiment, params, tags, parent=parent)
     with suppress(type(error)), run:
         raise error
 

@@ -12,7 +12,7 @@ import secrets
 import shutil
 import time
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, Self
 
@@ -29,6 +29,22 @@ logger = logging.getLogger(__name__)
 REASON_TAG, FLOW_TAG = "foresift.reason", "prefect.flow_run_id"
 RECENT_SECONDS = 24 * 3600
 """How long artifacts stay on this disk after they have gone to a server."""
+
+
+@dataclass(frozen=True)
+class Place:
+    """Where a finished run is."""
+
+    run_id: str | None
+    """None if MLflow was down from the start."""
+    link: str | None
+    outage: str | None
+    """Why the run is not in MLflow yet."""
+
+    @property
+    def state(self) -> str:
+        """`logged`, or `pending` until a later run uploads it."""
+        return "pending" if self.outage else "logged"
 
 
 class TrackedRun:
@@ -83,6 +99,8 @@ class TrackedRun:
             self._save()
             if self.outage is None:
                 self._open()
+                if self.outage:
+                    logger.warning("%s The run goes on, and is kept for upload.", self.outage)
         except BaseException:
             self._release(discard=self.entry.run_id is None)
             raise
