@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from foresift.errors import SettingsError, suggest
-from foresift.settings.loading import CONFIG_SUFFIXES, _anchored, parse_settings
+from foresift.settings.loading import CONFIG_SUFFIXES, anchored, parse_settings
 from foresift.settings.reading import is_url
 from foresift.settings.schema import Settings
 from foresift.settings.yaml_file import read_config
@@ -74,7 +74,7 @@ def load_grid(source: str | Path, overrides: Changes | None = None) -> Grid:
             chosen = _changed(chosen, axes[axis][label])
         chosen |= {"name": f"{name}: {_joined(labels)}"[:200], "experiment": experiment}
         try:
-            variants.append(Variant(labels, _validated(_anchored(chosen, path.resolve().parent))))
+            variants.append(Variant(labels, _validated(anchored(chosen, path.resolve().parent))))
         except SettingsError as error:
             raise SettingsError(f"with {_joined(labels)}: {error}") from None
     return Grid(name, experiment, rank_by, {axis: list(axes[axis]) for axis in axes}, variants)

@@ -41,23 +41,23 @@ def load_settings(source: str | Path, overrides: Mapping[str, Any] | None = None
     if path.suffix.lower() in CONFIG_SUFFIXES:
         from foresift.settings.yaml_file import read_config
 
-        given = {"name": path.stem, **_anchored(read_config(path), path.resolve().parent)}
+        given = {"name": path.stem, **anchored(read_config(path), path.resolve().parent)}
     else:
         stem = "query" if "://" in str(source) else path.name.split(".")[0].strip("*") or "data"
-        given = _anchored({"name": stem, "data": str(source)}, Path.cwd())
-    given |= _anchored(overrides or {}, Path.cwd())
+        given = anchored({"name": stem, "data": str(source)}, Path.cwd())
+    given |= anchored(overrides or {}, Path.cwd())
     if given.get("data") is None:
         raise SettingsError(f"{source} names no data. Add a line such as 'data: sales.csv'.")
     return parse_settings(given)
 
 
-def _anchored(given: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+def anchored(given: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """Paths made absolute, because a worker runs in some other folder."""
-    anchored = dict(given)
+    absolute = dict(given)
     for key in ("data", "future"):
         place = given.get(key)
         if isinstance(place, str | Path) and "://" not in str(place):
-            anchored[key] = str(folder / Path(place).expanduser())
+            absolute[key] = str(folder / Path(place).expanduser())
     output = given.get("output")
     options = dict(output) if isinstance(output, Mapping) else {"path": output}
     place = options.get("path")
@@ -66,5 +66,5 @@ def _anchored(given: Mapping[str, Any], folder: Path) -> dict[str, Any]:
         scheme = "sqlite:///" if str(place).startswith("sqlite:///") else ""
         path = str(place).removeprefix(scheme)
         if "://" not in path:
-            anchored["output"] = options | {"path": f"{scheme}{folder / Path(path).expanduser()}"}
-    return anchored
+            absolute["output"] = options | {"path": f"{scheme}{folder / Path(path).expanduser()}"}
+    return absolute
