@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: install demo test test-slow lint typecheck bench bench-accuracy clean
+.PHONY: install demo test test-slow lint typecheck docs bench bench-accuracy clean
 
 install: $(READY)
 
@@ -37,6 +37,12 @@ typecheck: $(READY)
 
 bench: $(READY)
 	$(BIN)/python benchmarks/run.py
+
+bench-accuracy: $(READY)
+	$(BIN)/python benchmarks/accuracy.py
+
+docs: $(READY)
+	$(BIN)/python docs/settings_page.py
 
 clean:
 	rm -rf .venv build .mypy_cache .pytest_cache .ruff_cache *.egg-info src/*.egg-info
