@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 RECORD = "record"
 """The artifact path of a run's record."""
 JOB_TAG, KIND_TAG = "foresift.job", "foresift.kind"
-PATIENCE_SECONDS = 5
+PATIENCE_SECONDS = 10
 """How long a server may take to answer before it counts as down."""
 UI_PORT = 5000
 _SQLITE = "sqlite:///"
@@ -261,7 +261,9 @@ def _greet_server(uri: str) -> None:
     from mlflow.utils.rest_utils import http_request
 
     credentials = get_default_host_creds(uri)
-    answer = http_request(credentials, "/health", "GET", max_retries=0, timeout=PATIENCE_SECONDS)
+    # Unlike /health, this fails when the server has lost its database.
+    question = "/api/2.0/mlflow/experiments/get?experiment_id=0"
+    answer = http_request(credentials, question, "GET", max_retries=0, timeout=PATIENCE_SECONDS)
     if answer.status_code >= 500:
         raise ConnectionError(f"HTTP status {answer.status_code}")
 
