@@ -8,6 +8,8 @@ import pytest
 from foresift import SettingsError
 from foresift.cli import inspect
 from foresift.cli.read_flags import add_read_flags, read_overrides
+from foresift.data.reading import load
+from foresift.settings.loading import load_settings
 from foresift.settings.reading import ReadSettings
 from foresift.settings.yaml_file import read_config
 
@@ -110,6 +112,20 @@ def test_the_starter_config_reads_the_file_the_same_way(saved, capsys):
     second = json.loads(capsys.readouterr().out)
     assert first["series"] == second["series"] and first["series"][0]["sum"] == 8.5
     assert not {"time", "target", "id"} & {guess["setting"] for guess in second["guesses"]}
+
+
+def test_inspect_shows_an_open_choice_with_a_config_that_runs_from_anywhere(
+    saved, capsys, tmp_path, monkeypatch
+):
+    rows = "".join(f"{year},1,{year % 7 + 20}\n" for year in range(1980, 2020))
+    saved("Year,Open,Close\n" + rows)
+    monkeypatch.chdir(tmp_path)
+    run_inspect("data.csv")
+    shown, _, config = capsys.readouterr().out.partition("# Starter config")
+    assert "Set `target`" in shown and 'Shown here: target: "Close"' in shown
+    (tmp_path / "jobs").mkdir()
+    settings = load_settings(saved(config, "jobs/starter.yaml"))
+    assert load(None, settings).panel.ids == ["Close"]
 
 
 def test_settings_and_flags_import_no_numerical_library():

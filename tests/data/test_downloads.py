@@ -216,3 +216,11 @@ def test_a_part_of_the_day_taken_for_an_id_is_warned_of(loaded):
     rows = "".join(f"2020-01-0{day},{n},{n}.5\n" for day in (1, 2, 3) for n in range(1, 49))
     (warning,) = loaded("date,settlement_period,y\n" + rows).report.warnings
     assert "'settlement_period' is read as a series" in warning
+
+
+@pytest.mark.parametrize("dates", [WEEKS, MONTHS])
+def test_todays_quote_after_the_last_period_is_dropped_with_a_warning(loaded, dates):
+    today = dates[-1] + pd.Timedelta(days=3)
+    dataset = loaded(down("Date,Close", dates, "{t:%F},{v}", f"{today:%F},7")[0])
+    assert list(dataset.panel.values) == VALUES
+    assert f"{today:%F}" in dataset.report.warnings[0]

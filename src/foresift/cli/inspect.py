@@ -10,9 +10,11 @@ import sys
 from typing import TYPE_CHECKING, Any
 
 from foresift.cli.read_flags import add_read_flags, read_overrides
+from foresift.errors import DataError
 
 if TYPE_CHECKING:
     from foresift.data.reading import Dataset
+    from foresift.data.report import OpenChoice
 
 SHOWN_SERIES = 10
 JSON_SERIES = 1000
@@ -28,16 +30,34 @@ def run(arguments: argparse.Namespace) -> int:
     from foresift.settings.reading import reading_settings
 
     given = _given(arguments.data) | read_overrides(arguments)
-    settings = reading_settings(given)
-
-    from foresift.data.reading import load
-
-    dataset = load(None, settings)
-    findings = _findings(dataset, given)
+    reading_settings(given)  # a wrong flag is refused before the slow imports
+    dataset, choices = _load_with_examples(given)
+    findings = _findings(dataset, given, choices)
     text = json.dumps(findings, indent=2) if arguments.json else _as_text(findings)
     encoding = sys.stdout.encoding or "utf-8"
     print(text.encode(encoding, "backslashreplace").decode(encoding))
     return 0
+
+
+def _load_with_examples(given: dict[str, Any]) -> tuple[Dataset, list[OpenChoice]]:
+    """Read on past each choice that only the user can make, taking one option as an example."""
+    from foresift.data.reading import load
+    from foresift.data.report import OpenChoice
+    from foresift.settings.reading import reading_settings
+
+    choices: list[OpenChoice] = []
+    while True:
+        try:
+            return load(None, reading_settings(given)), choices
+        except OpenChoice as choice:
+            if choice.example.keys() & given.keys():
+                raise
+            choices.append(choice)
+            given = given | choice.example
+        except DataError:
+            if choices:
+                raise choices[0] from None
+            raise
 
 
 def _given(source: str) -> dict[str, Any]:
@@ -56,7 +76,7 @@ def _given(source: str) -> dict[str, Any]:
     return given
 
 
-def _findings(dataset: Dataset, given: dict[str, Any]) -> dict[str, Any]:
+def _findings(dataset: Dataset, given: dict[str, Any], choices: list[OpenChoice]) -> dict[str, Any]:
     panel = dataset.panel
     # Series in trouble come first, so that a long list does not hide them.
     order = sorted(range(len(panel)), key=lambda i: (not panel.problems[i], not panel.warnings[i]))
@@ -68,7 +88,8 @@ def _findings(dataset: Dataset, given: dict[str, Any]) -> dict[str, Any]:
         "unusable_count": sum(map(bool, panel.problems)),
         "value_count": int(panel.observed.sum()),
         "series": [_series(dataset, series) for series in order[:JSON_SERIES]],
-        "config": _starter_config(dataset, given),
+        "choices": [{"question": str(choice), "example": choice.example} for choice in choices],
+        "config": _starter_config(dataset, given, choices),
     }
 
 
@@ -91,18 +112,33 @@ def _series(dataset: Dataset, series: int) -> dict[str, Any]:
     return entry
 
 
-def _starter_config(dataset: Dataset, given: dict[str, Any]) -> str:
+def _starter_config(dataset: Dataset, given: dict[str, Any], choices: list[OpenChoice]) -> str:
     """A config that reads the data the same way, with the choice of columns made explicit."""
     import yaml
 
-    config: dict[str, Any] = {"data": dataset.report.source}
+    # A config's paths are relative to it, and this one may be saved anywhere.
+    places = {key: _anywhere(given[key]) for key in ("data", "future") if given.get(key)}
+    config: dict[str, Any] = dict(places)
     for guess in dataset.report.guesses:
         if guess.setting in ("time", "target", "id", "layout", "sheet", "dayfirst", "decimal"):
             config[guess.setting] = guess.value
-    config |= {key: item for key, item in given.items() if key != "data" or "?" not in item}
+    for choice in choices:
+        config |= choice.example
+    config |= given | places
     season = dataset.panel.seasons[0] if dataset.panel.seasons else 5
     config["horizon"] = season if season <= 48 else 13
     return yaml.safe_dump(config, sort_keys=False, allow_unicode=True, width=1000)
+
+
+def _anywhere(place: str) -> str:
+    from foresift.settings.reading import is_url
+
+    if not is_url(place):
+        return os.path.abspath(os.path.expanduser(place))
+    # Secrets in the address come from the environment, so that the config can be shared.
+    return re.sub(
+        r"(?i)([?&][\w-]*(?:key|token|secret|sig)\w*=)(?!\$\{)[^&#]*", r"\1${DATA_TOKEN}", place
+    )
 
 
 def _as_text(findings: dict[str, Any]) -> str:
@@ -119,6 +155,11 @@ def _as_text(findings: dict[str, Any]) -> str:
     }
     sections = {
         findings["source"]: [f"{name:<11}{fact[:200]}" for name, fact in facts.items() if fact],
+        "Yours to choose (a run stops until you do)": [
+            f"{choice['question']} Shown here: {setting}: {_shown(value).rstrip('; ')}."
+            for choice in findings["choices"]
+            for setting, value in choice["example"].items()
+        ],
         "Guesses (each can be overridden by its setting or flag)": [
             f"{guess['setting']}: {_shown(guess['value'])}{guess['reason']}"
             for guess in findings["guesses"]

@@ -10,7 +10,7 @@ from foresift.data.date_words import GRAIN_MONTHS
 from foresift.data.dates import GRAINS, Dates
 from foresift.data.grid import COMMENT, cell_kind, part_of_year
 from foresift.data.numbers import NumberReader
-from foresift.data.report import Notes, counted, listed
+from foresift.data.report import Notes, OpenChoice, counted, listed
 from foresift.data.table import Column, Table
 from foresift.data.words import TOTAL_WORDS, words_of
 from foresift.errors import DataError
@@ -83,6 +83,9 @@ def one_grain(dates: Dates, settings: ReadSettings, notes: Notes) -> tuple[Flags
     if chosen is None:
         found = " and ".join(f"{sizes[grain]:,} {_FREQUENCIES[grain]}" for grain in present)
         choices = " or ".join(_FREQUENCIES[grain] for grain in present)
-        raise DataError(f"The table mixes {found} dates. Set `freq` to {choices} to choose.")
+        raise OpenChoice(
+            f"The table mixes {found} dates. Set `freq` to {choices} to choose.",
+            {"freq": _FREQUENCIES[int(np.argmax(sizes))]},
+        )
     notes.count("values of another frequency left out", sizes.sum() - sizes[chosen])
     return dates.grains == chosen, GRAINS[chosen]

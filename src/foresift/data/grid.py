@@ -28,6 +28,10 @@ class Grid:
     """The names that a comment above the data gives, for when no row does."""
 
 
+def cell_at(row: Row, place: int) -> str:
+    return row[place] if place < len(row) else ""
+
+
 def cell_kind(text: str) -> str:
     if is_missing(text):
         return "empty"

@@ -10,15 +10,15 @@ from foresift.data.grid import (
     JUDGED_COLUMNS,
     Grid,
     Row,
+    cell_at,
     cell_kind,
     is_year,
     part_of_year,
     period_places,
     with_full_periods,
 )
-from foresift.data.numbers import decimal_marks, is_missing
-from foresift.data.report import Notes, listed
-from foresift.data.table import Column, Table
+from foresift.data.numbers import is_missing
+from foresift.data.report import Notes
 from foresift.data.words import TARGET_NAMES, TIME_WORDS, bare, names_time, words_of
 from foresift.errors import DataError
 from foresift.settings.reading import ReadSettings
@@ -34,10 +34,6 @@ class Heading:
     aliases: list[Row] = field(default_factory=list)
 
 
-def _at(row: Row, place: int) -> str:
-    return row[place] if place < len(row) else ""
-
-
 def _column_kinds(rows: list[Row]) -> list[str]:
     """What each column mostly holds, judged on the later rows that hold a date or a number."""
     judged = [[cell_kind(cell) for cell in row[:JUDGED_COLUMNS]] for row in rows]
@@ -45,7 +41,7 @@ def _column_kinds(rows: list[Row]) -> list[str]:
     typed = typed[len(typed) // 3 :]
     kinds = []
     for place in range(max(map(len, typed), default=0)):
-        counts = Counter(_at(row, place) for row in typed)
+        counts = Counter(cell_at(row, place) for row in typed)
         kind = max(("date", "number", "text"), key=counts.__getitem__)
         kinds.append(kind if counts[kind] else "empty")
     return kinds
@@ -116,9 +112,9 @@ def _header_across(rows: list[Row], separator: str | None) -> Heading | None:
             continue
         below = _column_kinds(rows[number + 1 : number + 30])
         dated = [place for place, kind in enumerate(below) if kind == "date"]
-        if any(place == 0 or place in places or names_time(_at(row, place)) for place in dated):
+        if any(place == 0 or place in places or names_time(cell_at(row, place)) for place in dated):
             return None
-        repeats = places[0] == 0 and is_year(_at(following, 0))
+        repeats = places[0] == 0 and is_year(cell_at(following, 0))
         return None if repeats or not below else Heading(row, number + 1)
     return None
 
@@ -139,7 +135,7 @@ def _key_column(rows: list[Row], kinds: list[str], typed: list[int]) -> tuple[in
     if kinds[typed[0]] == "date":
         return typed[0], True
     for place in typed:
-        cells = [cell for row in rows if (cell := _at(row, place))]
+        cells = [cell for row in rows if (cell := cell_at(row, place))]
         is_named = any(bare(cell) in TIME_WORDS for cell in cells[:30])
         if is_named or (place == typed[0] and sum(map(is_year, cells)) > 0.6 * len(cells)):
             return place, True
@@ -150,11 +146,11 @@ def _first_data_row(rows: list[Row], kinds: list[str], key: int, is_time: bool) 
     numeric = [place for place, kind in enumerate(kinds) if kind == "number" and place != key]
 
     def keyed(row: Row) -> bool:
-        cell = _at(row, key)
+        cell = cell_at(row, key)
         return cell_kind(cell) == kinds[key] or (kinds[key] == "date" and is_year(cell))
 
     def valued(row: Row) -> bool:
-        return any(cell_kind(_at(row, place)) == "number" for place in numeric)
+        return any(cell_kind(cell_at(row, place)) == "number" for place in numeric)
 
     def whole(row: Row) -> bool:
         return keyed(row) and (valued(row) or not numeric)
@@ -162,7 +158,7 @@ def _first_data_row(rows: list[Row], kinds: list[str], key: int, is_time: bool) 
     start = next((number for number, row in enumerate(rows) if whole(row)), len(rows))
     while start > 0:
         above = rows[start - 1]
-        cell = _at(above, key)
+        cell = cell_at(above, key)
         # A row with a broken date or a blank first value is data, to be judged with the rest.
         is_label = is_time and sum(map(str.isdigit, cell)) * 2 < len(cell)
         broken = start > 1 and valued(above) and not is_label
@@ -178,17 +174,19 @@ def _first_data_row(rows: list[Row], kinds: list[str], key: int, is_time: bool) 
 def _choose_header(grid: Grid, start: int, used: list[int], key: int) -> int | None:
     def merit(number: int) -> float:
         row = grid.rows[number]
-        cells = [cell for place in used if (cell := _at(row, place))]
-        values = [cell for place in used if place != key and (cell := _at(row, place))]
+        cells = [cell for place in used if (cell := cell_at(row, place))]
+        values = [cell for place in used if place != key and (cell := cell_at(row, place))]
         if len(used) > 1 and (not values or len(cells) * 2 < len(used)):
             return -np.inf
-        label = _at(row, key)
+        label = cell_at(row, key)
         score = (len(values) + len(set(values))) / 2 / max(len(used) - 1, 1) * 4
         typed = sum(cell_kind(cell) in ("number", "date") for cell in values)
         score -= 1.5 * typed / max(len(values), 1)
         score -= 2 * any(cell.startswith(("(", "[")) or cell.endswith(":") for cell in cells)
         score += 2 * (
-            names_time(label) and len(label.split()) < 3 and cell_kind(_at(row, key + 1)) != "date"
+            names_time(label)
+            and len(label.split()) < 3
+            and cell_kind(cell_at(row, key + 1)) != "date"
         )
         score += any(bare(cell) in TARGET_NAMES for cell in values)
         score += 0.5 * bool(words_of(label) & {"id", "cdid", "code", "mnemonic"})
@@ -209,14 +207,14 @@ def _complete_names(rows: list[Row], chosen: int, start: int, key: int, kinds: l
     names = list(rows[chosen])
     neighbours = [rows[row] for row in (chosen + 1, chosen - 1, chosen + 2) if 0 <= row < start]
     for row in neighbours:
-        label = _at(row, key)
+        label = cell_at(row, key)
         is_name = names_time(label) and len(label.split()) == 1
         if key < len(names) and is_name and not names_time(names[key]):
             names[key] = label
     below = [cell for cell in rows[chosen + 1] if cell] if chosen + 1 < start else []
     if len(set(below)) < len(below):
         for place in range(key + 2, len(names)):
-            if not names[place] and _at(rows[chosen + 1], place):
+            if not names[place] and cell_at(rows[chosen + 1], place):
                 names[place] = names[place - 1]  # a merged cell above repeating names
     places = [place for place in range(len(names)) if place != key and names[place]]
     if len({names[place] for place in places}) == len(places):
@@ -224,7 +222,7 @@ def _complete_names(rows: list[Row], chosen: int, start: int, key: int, kinds: l
     for row in neighbours:
         joined, spanning = list(names), ""
         for place in places:
-            spanning = _at(row, place) or spanning  # a merged cell names the columns it spans
+            spanning = cell_at(row, place) or spanning  # a merged cell names the columns it spans
             pair = (
                 (names[place], spanning)
                 if row is not rows[chosen - 1]
@@ -238,68 +236,6 @@ def _complete_names(rows: list[Row], chosen: int, start: int, key: int, kinds: l
 
 def _mend_short_header(names: Row, first_row: Row, key: int) -> Row:
     """A header may leave out the time of day after a date, or row names as R writes them."""
-    if looks_like_clock(_at(first_row, key + 1)):
+    if looks_like_clock(cell_at(first_row, key + 1)):
         return [*names[: key + 1], "time of day", *names[key + 1 :]]
-    return names if names_time(_at(names, key)) else ["", *names]
-
-
-def check_width(width: int, settings: ReadSettings) -> None:
-    if width > settings.max_columns:
-        raise DataError(
-            f"The table has {width:,} columns, above the limit of {settings.max_columns:,}. "
-            "Use a long table, or raise `max_columns`."
-        )
-
-
-def named_table(columns: list[Column], grid: Grid, heading: Heading, notes: Notes) -> Table:
-    for place, column in enumerate(columns):
-        column.name = " ".join(_at(heading.names, place).split())
-        column.aliases = tuple(filter(None, (_at(row, place) for row in heading.aliases)))
-    titles = [" ".join(row) for row in grid.rows[: heading.start]]
-    is_row = heading.names and heading.names is not grid.commented_header
-    notes.count("title, unit and comment lines skipped", len(titles + grid.comments) - bool(is_row))
-    return Table(columns, separator=grid.separator, comments=grid.comments + titles)
-
-
-def table_of(grid: Grid, settings: ReadSettings, notes: Notes) -> Table:
-    if not grid.rows:
-        raise DataError("The file holds no data.")
-    check_width(max(map(len, grid.rows)), settings)
-    heading = find_heading(grid, settings, notes)
-    rows, lines = grid.rows[heading.start :], grid.lines[heading.start :]
-    if not rows:
-        raise DataError(f"The file holds a header ({listed(heading.names)}) but no rows of data.")
-    if grid.separator:
-        _check_ragged(rows, lines, heading.names, grid.separator, notes)
-    width = max(len(heading.names), *map(len, rows))
-    check_width(width, settings)
-    padded = (row if len(row) == width else row + [""] * (width - len(row)) for row in rows)
-    columns = [Column.of_texts("", cells) for cells in zip(*padded, strict=True)]
-    table = named_table(columns, grid, heading, notes)
-    table.lines = np.array(lines)
-    return table
-
-
-def _check_ragged(rows: list[Row], lines: list[int], names: Row, mark: str, notes: Notes) -> None:
-    """A row of another length may have its values under the wrong names."""
-    usual = Counter(map(len, rows)).most_common(1)[0][0]
-    is_spread = mark == " " and len(names) > usual and not period_places(names)
-    width = usual if is_spread or not names else len(names)
-    if is_spread:
-        notes.warn(
-            f"The header has {len(names)} words for {usual} columns, so the names may be shifted. "
-            "Quote names that hold blanks, or give `target` as a number."
-        )
-    for row, line in zip(rows, lines, strict=True):
-        if len(row) == width or not any(cell_kind(cell) in ("date", "number") for cell in row[:3]):
-            continue
-        spills = any(decimal_marks(cell) for cell in row[width:])
-        is_data = sum(cell_kind(cell) != "text" for cell in row) * 2 >= len(row)
-        if is_data and (spills or (mark == " " and 1 < len(row) < width)):
-            raise DataError(
-                f"Line {line} has {len(row)} cells where {width} are expected: {listed(row)}. "
-                "Quote values that hold the separator and mark missing ones, or set `separator` "
-                "or `header`."
-            )
-        if is_data and len(row) < width:
-            notes.count("short rows padded with missing values")
+    return names if names_time(cell_at(names, key)) else ["", *names]

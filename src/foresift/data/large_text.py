@@ -11,7 +11,8 @@ import pyarrow.compute as pc
 
 from foresift.data.decoding import lines_of
 from foresift.data.grid import COMMENT, Grid, cell_kind
-from foresift.data.heading import Heading, find_heading, named_table
+from foresift.data.grid_table import named_table
+from foresift.data.heading import Heading, find_heading
 from foresift.data.numbers import MISSING, decimal_marks
 from foresift.data.report import Notes
 from foresift.data.table import BLANKS, Column, Table, plain_name

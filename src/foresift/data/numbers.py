@@ -1,6 +1,7 @@
 """Numbers as people write them: decimal commas, thousands marks, signs and missing values."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from functools import lru_cache
 from typing import Any
@@ -173,6 +174,8 @@ class NumberReader:
     def _read_word(self, column: Column, text: str, decimal: str) -> float:
         if is_switch(text):
             return _SWITCHES[text.lower()]
+        if re.fullmatch(r"－?[０-９]+(．[０-９]+)?", text):
+            return float(unicodedata.normalize("NFKC", text))
         if is_missing(text) or text.lower().lstrip("+-") in ("inf", "infinity"):
             return np.nan if is_missing(text) else float(text)
         remedy = f"Correct it or, if it marks a missing value, set `missing: '{text[:60]}'`."

@@ -47,7 +47,29 @@ def put_on_calendar(rows: Rows, settings: ReadSettings, notes: Notes) -> tuple[R
         found = _as_wanted(rows, found, wanted, settings)
         _check_not_finer(rows, found, settings)
     rows = without_duplicates(rows, found, settings, notes)
-    return align_weeks(rows, found, notes), found
+    return align_weeks(_without_running_period(rows, found, notes), found, notes), found
+
+
+def _without_running_period(rows: Rows, calendar: Calendar, notes: Notes) -> Rows:
+    """A weekly or monthly download may end with today's quote, inside the period before it."""
+    if not (calendar.kind == "months" or (calendar.kind == "fixed" and calendar.step >= WEEK)):
+        return rows
+    series = np.flatnonzero(rows.lengths >= 8)
+    last = rows.offsets[series + 1] - 1
+    earliest, before, latest = (calendar.positions(rows.stamps[last - back]) for back in (2, 1, 0))
+    # A holiday may bring a weekly date forward by a day or two; that is a period of its own.
+    reach = calendar.stride if calendar.kind == "months" else calendar.stride - 2 * DAY
+    running = last[(latest - before < reach) & (before - earliest == calendar.stride)]
+    if running.size == 0:
+        return rows
+    notes.count("last rows inside the period before them dropped", running.size)
+    notes.warn(
+        f"Dropped {counted(running.size, 'last row')}, such as {rows.label(running[0])}, dated "
+        "inside the period of the row before. Set `freq` and `aggregate` to combine the two."
+    )
+    wanted = np.ones(len(rows.stamps), dtype=bool)
+    wanted[running] = False
+    return rows.keep(wanted)
 
 
 def _reason(calendar: Calendar) -> str:

@@ -20,7 +20,7 @@ from foresift.data.periods import put_on_calendar
 from foresift.data.report import Notes, ReadReport, counted
 from foresift.data.rows import Rows
 from foresift.data.sources import open_source
-from foresift.errors import DataError
+from foresift.errors import DataError, ForesiftWarning
 from foresift.settings.frequencies import parse_frequency
 from foresift.settings.reading import ReadSettings, reading_settings
 
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-class ReadWarning(UserWarning):
+class ReadWarning(ForesiftWarning):
     """`read` made a guess or a repair that deserves a look."""
 
 

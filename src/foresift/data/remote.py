@@ -6,12 +6,14 @@ import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from importlib.util import find_spec
 from typing import IO, TYPE_CHECKING, Any
 from urllib.parse import quote
 
 import pyarrow as pa
 
 from foresift.data.table import Column, Table, cell_text, stack
+from foresift.environment import install_command
 from foresift.errors import DataError
 from foresift.settings.reading import ReadSettings
 
@@ -87,6 +89,8 @@ def database_address(url: str, password_env: str) -> tuple[sqlalchemy.URL, list[
         secrets += [password, address.password or ""]
         if password and address.username and not address.password:
             address = address.set(password=password)
+        if address.drivername in ("postgres", "postgresql") and not find_spec("psycopg2"):
+            address = address.set(drivername="postgresql+psycopg")
         return address, secrets
     raise DataError(
         f"{describe_url(url)} is not a database URL. Write it as postgresql://user@host:5432/name."
@@ -109,10 +113,14 @@ def read_query(url: str, settings: ReadSettings) -> Table:
         with engine.connect().execution_options(no_parameters=True) as connection:
             if engine.name == "sqlite":
                 connection.exec_driver_sql("PRAGMA query_only = ON")
+            elif engine.name == "postgresql":
+                connection.exec_driver_sql("SET TRANSACTION READ ONLY")
             streaming = connection.execution_options(stream_results=True)
             return _fetch(streaming.exec_driver_sql(settings.query), settings)
     except ImportError as error:
-        cause = f"its driver is missing ({error}). Install it, as with `pip install psycopg`"
+        cause = f"its driver is missing ({error}). Install it"
+        if address.get_backend_name() == "postgresql":
+            cause += f" with {install_command('postgres')}"
     except (sqlalchemy.exc.SQLAlchemyError, OSError, ValueError) as error:
         cause = (
             f"{cause_of(error, secrets)}. Check the URL, `query`, and the password in "

@@ -3,6 +3,16 @@
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from foresift.errors import DataError
+
+
+class OpenChoice(DataError):
+    """The data holds several things that could be forecast, and a setting must choose one."""
+
+    def __init__(self, message: str, example: dict[str, str] | None = None) -> None:
+        super().__init__(message)
+        self.example = example or {}
+
 
 @dataclass(frozen=True)
 class Guess:

@@ -10,7 +10,7 @@ from foresift.arrays import Ints
 from foresift.data.date_parts import plain_numbers
 from foresift.data.grid import cell_kind
 from foresift.data.numbers import floats_of
-from foresift.data.report import Notes, listed
+from foresift.data.report import Notes, OpenChoice, listed
 from foresift.data.table import Column, Table, plain_name, without_unit
 from foresift.data.words import (
     COUNTER_WORDS,
@@ -72,7 +72,7 @@ def infer_id(
     """
     numeric = claimed + list(kinds.values()).count("number")
     head = None if stamps is None else stamps[:200_000]
-    share = 1.0 if head is None else len(np.unique(head)) / len(head)
+    share = 1.0 if head is None else len(pa.array(head).unique()) / len(head)
     texts = {
         column: column.as_text()
         for column, kind in kinds.items()
@@ -188,9 +188,11 @@ def infer_targets(
     if settings.series and not has_id:
         return peers
     if has_id or settings.layout or not _are_peers(numeric):
-        raise DataError(
+        likeliest = max(numeric, key=lambda column: "close" in words_of(column.name))
+        raise OpenChoice(
             f"Several columns hold numbers: {listed(column.name for column in numeric)}. "
-            "Set `target` to the one to forecast, or `layout: wide` to forecast each."
+            "Set `target` to the one to forecast, or `layout: wide` to forecast each.",
+            {"target": likeliest.name},
         )
     notes.guess("layout", "wide", "several columns hold numbers, and none is named as the target")
     notes.warn(
@@ -212,7 +214,8 @@ def _is_bookkeeping(column: Column) -> bool:
     if name in TIME_WORDS | PLACE_WORDS or name in ("decimaldate", "dayofweek", "weekday"):
         return True
     if (
-        words_of(column.name) & {"id", "code", "no", "station"}
+        words_of(column.name) & (ID_WORDS | {"no"})
+        and not words_of(column.name) & MEASURE_WORDS
         and len(column) > 2
         and len(column.as_text().cells) == 1
     ):

@@ -17,7 +17,7 @@ import pyarrow as pa
 
 from foresift.data.decoding import BLOCK, as_utf8, blocks_of, scratch_file
 from foresift.data.frames import content_digest, table_from_memory
-from foresift.data.heading import check_width
+from foresift.data.grid_table import check_width
 from foresift.data.records import read_json, read_tsf
 from foresift.data.remote import check_size, describe_url, opened_url, read_query
 from foresift.data.report import Notes, listed

@@ -8,7 +8,8 @@ from typing import IO, Any
 
 from foresift.data.decoding import MAX_LINE, lines_of
 from foresift.data.grid import COMMENT, Grid, Row, cell_kind
-from foresift.data.heading import HEAD_ROWS, check_width, table_of
+from foresift.data.grid_table import check_width, table_of
+from foresift.data.heading import HEAD_ROWS
 from foresift.data.large_text import read_large
 from foresift.data.numbers import decimal_marks
 from foresift.data.report import Notes

@@ -5,8 +5,8 @@ import zipfile
 from typing import IO, Any
 
 from foresift.data.grid import COMMENT, Grid, cell_kind
-from foresift.data.heading import table_of
-from foresift.data.report import Notes, listed
+from foresift.data.grid_table import table_of
+from foresift.data.report import Notes, OpenChoice, listed
 from foresift.data.table import Table, cell_text, plain_name
 from foresift.errors import DataError
 from foresift.settings.reading import ReadSettings
@@ -35,7 +35,10 @@ def read_workbook(file: IO[bytes], settings: ReadSettings, notes: Notes) -> Tabl
     # A cover sheet may hold a few dates and numbers too.
     filled = [name for name, size in sizes.items() if size >= min(4, max(sizes.values()))]
     if len(filled) > 1 and max(sizes.values()):
-        raise DataError(f"Several sheets hold data: {listed(filled)}. Set `sheet` to one of them.")
+        raise OpenChoice(
+            f"Several sheets hold data: {listed(filled)}. Set `sheet` to one of them.",
+            {"sheet": max(filled, key=sizes.__getitem__)},
+        )
     notes.guess("sheet", filled[0], "the only visible sheet that holds a table of numbers")
     return table_of(grids[filled[0]], settings, notes)
 

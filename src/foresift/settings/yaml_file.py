@@ -61,6 +61,8 @@ def read_config(path: str | os.PathLike[str]) -> dict[str, Any]:
         mark = error.problem_mark or error.context_mark
         line = f", line {mark.line + 1}" if mark else ""
         advice = " Indent with spaces, not tabs." if "'\\t'" in str(error.problem) else ""
+        if "'`'" in str(error.problem):
+            advice = " Remove the ``` lines that were copied with the config."
         if error.context and error.context_mark and not advice:
             advice = f" This was {error.context} from line {error.context_mark.line + 1}."
         raise SettingsError(f"{path}{line}: {error.problem}.{advice}") from None
