@@ -14,6 +14,7 @@ from foresift.production.jobs import JobSource
 from foresift.production.ledger import KIND
 from foresift.settings.schema import Settings
 from foresift.tasks import forecast_run as stages
+from foresift.tasks.declaring import literal
 from foresift.tracking.spool import TrackedRun
 from foresift.tracking.store import Store
 
@@ -58,8 +59,7 @@ def _resolve(job: str, overrides: dict[str, Any] | None) -> tuple[JobSource, Set
 def forecast_in_flow(job: JobSource, settings: Settings) -> Forecast:
     """Run the flow for a job that is already resolved. Prefect sees none of its secrets."""
     shown, token = job.shown(), _resolved.set((job, settings))
-    # Prefect reads braces in a run's name as a template.
-    name = str(settings.name).replace("{", "{{").replace("}", "}}")
+    name = literal(str(settings.name))
     try:
         given = shown.source if job.is_config else str(settings.name)
         return forecast_flow.with_options(flow_run_name=name)(given, shown.overrides)

@@ -1,11 +1,9 @@
 """Run some configs' schedules until interrupted, and stop everything that was started for them."""
 
 import os
-import signal
 import subprocess
 from collections import Counter
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from pathlib import Path
 
 from foresift.errors import SettingsError
@@ -51,7 +49,7 @@ def serve(configs: Sequence[Path], port: int, ready: Callable[[str], None]) -> N
                     *map(str, configs),
                     variables=variables,
                     pass_fds=[told],
-                    stdin=subprocess.PIPE,
+                    stdin=subprocess.DEVNULL,
                 )
             finally:
                 os.close(told)
@@ -61,7 +59,4 @@ def serve(configs: Sequence[Path], port: int, ready: Callable[[str], None]) -> N
                 status = runner.wait()
             finally:
                 stop_child(runner, STOP_SECONDS)
-                # The flow runs are in the runner's process group.
-                with suppress(ProcessLookupError):
-                    os.killpg(runner.pid, signal.SIGKILL)
     raise ServerError(f"the runner of the schedules has stopped, with status {status}.")

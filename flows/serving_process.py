@@ -2,9 +2,7 @@
 
 import asyncio
 import os
-import signal
 import sys
-import threading
 
 from prefect.deployments.runner import EntrypointType
 from prefect.runner import Runner
@@ -40,12 +38,5 @@ async def run_schedules(told: int, configs: list[str]) -> None:
     await runner.start()
 
 
-def _end_with_parent() -> None:
-    """The parent holds the other end of standard input. Without it, the flow runs end too."""
-    os.read(0, 1)
-    os.killpg(0, signal.SIGKILL)
-
-
 if __name__ == "__main__":
-    threading.Thread(target=_end_with_parent, daemon=True).start()
     asyncio.run(run_schedules(int(sys.argv[1]), sys.argv[2:]))

@@ -48,7 +48,7 @@ def run(arguments: argparse.Namespace) -> int:
         facts |= {"version": version.number, "model_uri": registry.uri, **models.task}
         facts["series"] = json.loads(series.to_json(orient="records", date_format="iso"))
         lines = [f"{registry.job}: version {version.number}, at {registry.uri}", ""]
-        lines.append(text_table(series.rename(columns={"unseen": "forecasting since"})))
+        lines.append(text_table(series.rename(columns={"unseen": "judged from"})))
         lines += _rest(len(models.ids) - len(series), "series")
     lines += ["", "Decisions, the latest first (UTC):"]
     for entry in log:

@@ -7,7 +7,7 @@ import json
 from collections import Counter
 from typing import TYPE_CHECKING
 
-from foresift.cli.running import add_flow_flags, orchestration, whereabouts
+from foresift.cli.running import add_flow_flags, as_json, orchestration, whereabouts
 
 if TYPE_CHECKING:
     from foresift.production.forecasting import Forecast
@@ -69,24 +69,18 @@ def _as_text(found: Forecast) -> str:
 def _as_json(found: Forecast) -> str:
     from foresift.tables import to_frame
 
-    shown = to_frame(found.forecasts[:MOST_ROWS]).to_json(
-        orient="records", date_format="iso", double_precision=15
-    )
-    return json.dumps(
-        {
-            "name": found.job,
-            "version": found.version,
-            "rows": len(found.forecasts),
-            "first_rows": json.loads(shown),
-            "output": found.output,
-            "kept": str(found.kept),
-            "scored": found.scored,
-            "alerts": Counter(alert.kind for alert in found.alerts),
-            "first_alerts": [alert._asdict() for alert in found.alerts[:MOST_ALERTS]],
-            "run_id": found.run_id,
-            "state": "pending" if found.outage else "logged",
-            "link": found.link,
-            "outage": found.outage,
-        },
-        indent=2,
-    )
+    shown = to_frame(found.forecasts[:MOST_ROWS])
+    facts = {
+        "name": found.job,
+        "version": found.version,
+        "rows": len(found.forecasts),
+        "first_rows": json.loads(
+            shown.to_json(orient="records", date_format="iso", double_precision=15)
+        ),
+        "output": found.output,
+        "kept": str(found.kept),
+        "scored": found.scored,
+        "alerts": dict(Counter(alert.kind for alert in found.alerts)),
+        "first_alerts": [alert._asdict() for alert in found.alerts[:MOST_ALERTS]],
+    }
+    return as_json(facts, found)

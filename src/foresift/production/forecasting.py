@@ -32,7 +32,7 @@ from foresift.settings.lifecycle import AlertKind
 from foresift.settings.schema import Settings
 from foresift.tables import words
 from foresift.tracking.recording import DATA_TAG, as_params, shown_source
-from foresift.tracking.spool import TrackedRun
+from foresift.tracking.spool import Place, TrackedRun
 from foresift.tracking.store import Store, StoreDown, StoreError
 
 logger = logging.getLogger(__name__)
@@ -41,7 +41,7 @@ MOST_ROWS_IN_CSV = 100_000
 
 
 @dataclass(frozen=True)
-class Forecast:
+class Forecast(Place):
     """A finished forecast run."""
 
     job: str
@@ -54,9 +54,6 @@ class Forecast:
     kept: Path
     """The run's own copy of the forecasts."""
     wants_selection: bool
-    run_id: str | None
-    link: str | None
-    outage: str | None
 
 
 class ForecastRun:
@@ -94,7 +91,7 @@ class ForecastRun:
                 raise StoreDown(
                     f"{error} This machine has no copy of the champion of '{self.job}' yet."
                 ) from None
-            logger.warning("%s Using this machine's copy of the champion.", error)
+            logger.warning("MLflow is down, so this machine's copy of the champion is used.")
         if found is None:
             raise ModelError(
                 f"'{self.job}' has no champion. `foresift run` selects one; under the rule"

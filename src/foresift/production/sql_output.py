@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 import sqlalchemy as sql
 
 from foresift.data.remote import cause_of, database_address, describe_url
+from foresift.environment import install_command
 from foresift.production.issued import KEY, OutputError
 from foresift.settings.lifecycle import Output
 from foresift.tables import plain
@@ -40,7 +41,7 @@ def write_sql(output: Output, job: str, forecasts: pa.Table) -> str:
                 connection.execute(table.insert(), piece.to_pylist())
         return place
     except ImportError as error:
-        cause = f"its driver is missing ({error}). Install it, as with `pip install psycopg`"
+        cause = f"its driver is missing ({error}). For PostgreSQL: {install_command('postgres')}"
     except (sql.exc.SQLAlchemyError, OSError, ValueError) as error:
         cause = cause_of(error, secrets)
         if any(words in cause.lower() for words in _PASSING):

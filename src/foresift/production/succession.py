@@ -6,7 +6,7 @@ import getpass
 import logging
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -143,6 +143,10 @@ def roll_back(
     registry.store.require()
     if (present := registry.champion()) is None:
         raise ModelError(f"'{registry.job}' has no champion. Make one with `foresift run`.")
+    latest = None
+    if run := latest_selection(registry.store, registry.job):
+        with recorded(registry.store, run.info.run_id) as result:
+            latest = Models.of(result, run.info.run_id)
 
     def decide(champion: Version | None) -> Decision:
         number = to or (champion and champion.previous)
@@ -153,9 +157,9 @@ def roll_back(
             )
         target = registry.version(number)
         restored = registry.load(target)
-        with suppress(ModelError):
+        if latest is not None and restored.changed_task(latest) is None:
             # Otherwise the next selection would undo this on the same evidence.
-            restored = restored.having_seen(registry.load(champion))
+            restored = restored.having_seen(latest)
         why = f"Rolled back to version {number} by {_user()}{_because(reason)}"
         decision = _replacing(registry, champion, restored, series, RESTORED, why)
         facts = {"by": _user(), "reason": reason, "restored": number}

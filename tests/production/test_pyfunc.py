@@ -1,0 +1,88 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from production.simulated import AR_POOL, autoregression, frame, head
+
+import foresift
+from foresift.production.models import ModelError, Models
+from foresift.tracking.store import Store
+
+ELSEWHERE = """
+import sys, mlflow, pandas
+model = mlflow.pyfunc.load_model(sys.argv[1])
+assert model.metadata.signature.inputs.input_names() == ["unique_id", "ds", "y"]
+model.predict(pandas.read_csv(sys.argv[2], dtype={"unique_id": str})).to_parquet(sys.argv[3])
+"""
+
+
+def test_the_champion_loads_in_another_process_and_forecasts_from_new_history(job):
+    from statsmodels.tsa.ar_model import AutoReg
+
+    y = autoregression(140, (0.5, 0.3))
+    table = frame(**{"007": y, "=1+1": autoregression(140, seed=1)})
+    job.configure(candidates={"family": "ar", "order": 2})
+    job.select(head(table, 100))
+    table.to_csv("new.csv", index=False)
+    uri = f"models:/{job.name}@champion"
+    subprocess.run([sys.executable, "-c", ELSEWHERE, uri, "new.csv", "f.parquet"], check=True)
+    found = pd.read_parquet("f.parquet").set_index("unique_id")
+    expected = AutoReg(y - y.mean(), 2, trend="n").fit().forecast(3) + y.mean()
+    np.testing.assert_allclose(found.loc["007", "forecast"], expected)
+    assert found.loc["=1+1", "ds"].iloc[0] == pd.Timestamp("2011-09-01")
+
+    source = Store().client.get_model_version(job.name, "1").source.removeprefix("file://")
+    kinds = {path.suffix for path in Path(source).rglob("*.*") if "__pycache__" not in path.parts}
+    assert kinds == {".py", ".json", ".parquet", ".csv", ".yaml", ".txt"}
+
+
+def loaded(result, folder):
+    import mlflow.pyfunc
+
+    from foresift.production.pyfunc import save_pyfunc
+
+    save_pyfunc(Models.of(result, ""), folder / "model", folder / "parts")
+    return mlflow.pyfunc.load_model(str(folder / "model"))
+
+
+@pytest.mark.parametrize(
+    "dates",
+    [
+        np.arange(1, 121),
+        pd.date_range("2024-03-28", periods=120, freq="h", tz="Europe/Zurich"),
+        pd.bdate_range("2024-01-01", periods=120),
+    ],
+    ids=["counter", "zoned hours", "trading days"],
+)
+def test_a_single_series_needs_no_id_on_any_calendar(dates, tmp_path):
+    table = pd.DataFrame({"ds": dates, "y": autoregression(120)})
+    result = foresift.select(table.assign(unique_id="a"), horizon=3, **AR_POOL)
+    pd.testing.assert_frame_equal(loaded(result, tmp_path).predict(table), result.forecasts)
+
+
+def test_a_regressor_known_in_advance_comes_in_rows_without_a_value(tmp_path):
+    price = np.random.default_rng(0).normal(size=102)
+    table = frame(a=autoregression(102) + 4 * price).assign(price=price)
+    table.loc[100:, "y"] = np.nan
+    result = foresift.select(
+        table,
+        horizon=2,
+        transform=[],
+        regressors={"price": {"known": "future"}},
+        candidates={"family": "arx", "order": 1, "regressors": {"price": [0]}},
+    )
+    model = loaded(result, tmp_path)
+    pd.testing.assert_frame_equal(model.predict(table), result.forecasts)
+    with pytest.raises(ModelError, match="series 'b'.*no model"):
+        model.predict(table.assign(unique_id="b"))
+
+
+def test_a_later_format_is_refused(tmp_path):
+    Models.of(foresift.select(autoregression(60), **AR_POOL), "").save(tmp_path / "models")
+    index = tmp_path / "models" / "models.json"
+    index.write_text(index.read_text().replace('"format": 1', '"format": 2'))
+    with pytest.raises(ModelError, match="format 2.*Upgrade"):
+        Models.load(tmp_path / "models")
