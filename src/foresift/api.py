@@ -26,6 +26,8 @@ def select(data: Any = None, **settings: Any) -> Result:
         ingested = ingest(load_settings(data, settings))
     else:
         ingested = ingest(parse_settings(settings), data)
+    for sentence in ingested.source["warnings"]:
+        warnings.warn(sentence, ForesiftWarning, stacklevel=2)
     _warn_of_repairs(ingested.panel)
     return ingested.result(run_panel(ingested.plan, ingested.panel))
 

@@ -23,8 +23,9 @@ class ForesiftWarning(UserWarning):
 def suggest(word: str, choices: Iterable[str]) -> str:
     """A sentence naming the choice nearest to `word`, or all of them when none is near."""
     options = sorted(choices)
-    nearest = get_close_matches(word.lower(), options, n=1)
+    spellings = {option.lower(): option for option in options}
+    nearest = get_close_matches(word.lower(), spellings, n=1)
     if nearest:
-        return f"Did you mean '{nearest[0]}'?"
+        return f"Did you mean '{spellings[nearest[0]]}'?"
     shown = ", ".join(options[:60])
     return f"Choose from: {shown}{', …' if len(options) > 60 else ''}."

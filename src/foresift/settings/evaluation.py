@@ -21,7 +21,7 @@ class Evaluation(Strict):
     """`expanding`, `sliding` (as long as at the first origin), or a sliding window's length.
     The final forecast uses the same window."""
     scale: Literal["original", "transformed"] = "original"
-    """The units in which errors are measured. `transformed` needs a single pool."""
+    """The units in which errors are measured. `transformed` needs pools with one transform."""
     loss: Loss = "squared"
     """The loss behind Diebold-Mariano, the confidence set and `best`."""
     lags: Annotated[int, Field(ge=0)] = 0

@@ -84,10 +84,11 @@ class Settings(OperationSettings, PoolKeys, ReadSettings):
         if self.decision == "best" and self.evaluation is None:
             raise ValueError("decision 'best' needs a backtest. Turn 'evaluation' on.")
         pools = self.own_pools()
-        if self.evaluation and self.evaluation.scale == "transformed" and len(pools) != 1:
+        scales = {(pool.steps(), pool.history, pool.suits, pool.fewest_points) for pool in pools}
+        if self.evaluation and self.evaluation.scale == "transformed" and len(scales) != 1:
             raise ValueError(
-                "errors on the transformed scale are comparable only inside one pool. Describe a"
-                " single pool, or use 'scale: original'."
+                "errors on the transformed scale are comparable only among pools with the same"
+                " 'transform' and 'history'. Describe such pools, or use 'scale: original'."
             )
         if pools:
             self.check_decision([name for pool in pools for name in pool.selector_names()])
