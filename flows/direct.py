@@ -7,6 +7,7 @@ from pathlib import Path
 from foresift.chain.ingest import Ingested, ingest
 from foresift.flows.batches import compute_batches
 from foresift.flows.dask_runner import require_dask
+from foresift.production.succession import offer
 from foresift.record.signing import signing_key
 from foresift.settings.schema import Settings
 from foresift.tasks.faults import with_retries
@@ -42,4 +43,4 @@ def select_directly(
     with Recording(ingested, out, tags, parent) as recording:
         compute_batches(ingested, recording, orchestrated=False)
         recording.seal()
-        return recording.track()
+        return offer(recording, recording.track())

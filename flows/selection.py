@@ -13,7 +13,10 @@ from foresift.flows.batches import compute_batches
 from foresift.flows.direct import read_data, select_directly
 from foresift.flows.flow_runs import close_crashed, flow_tags, logging_to_prefect
 from foresift.flows.loading import settings_of
+from foresift.production.jobs import JobSource
+from foresift.tasks.declaring import literal
 from foresift.tasks.ingest import ingest
+from foresift.tasks.promote import promote
 from foresift.tasks.record import record
 from foresift.tasks.track import track
 from foresift.tracking.recording import Outcome, Recording, log_refusal, shown_source
@@ -34,6 +37,11 @@ class _Handover:
 _handover: ContextVar[_Handover | None] = ContextVar("handover", default=None)
 
 
+def _handed_over() -> _Handover | None:
+    """Dask pickles the flow with every global that it names, which a ContextVar cannot be."""
+    return _handover.get()
+
+
 @flow(name="foresift-selection", persist_result=False)
 def selection_flow(
     source: str, overrides: dict[str, Any] | None = None, out: str | None = None
@@ -45,14 +53,14 @@ def selection_flow(
         overrides: Settings that replace the config's.
         out: A folder for the record, besides the MLflow run.
     """
-    given = _handover.get() or _Handover()
+    given = _handed_over() or _Handover(tags=JobSource(source, overrides or {}).tags())
     tags = {**given.tags, **flow_tags()}
     with logging_to_prefect():
         ingested = ingest(lambda: given.ingested or _read(source, overrides, tags))
         with Recording(ingested, out, tags, given.parent) as recording:
             close_crashed(recording.run.store)
             compute_batches(ingested, recording, orchestrated=True)
-            return track(record(recording))
+            return promote(recording, track(record(recording)))
 
 
 def _read(source: str, overrides: dict[str, Any] | None, tags: Mapping[str, str]) -> Ingested:
@@ -75,11 +83,9 @@ def select_in_flow(
     """Run the flow, or a subflow, on data that is already read. See `select_directly`."""
     settings = ingested.plan.settings
     changed = settings.model_dump(mode="json", exclude_defaults=True)
-    # Prefect reads braces in a run's name as a template.
-    name = str(settings.name).replace("{", "{{").replace("}", "}}")
     token = _handover.set(_Handover(ingested, tags or {}, parent))
     try:
-        return selection_flow.with_options(flow_run_name=name)(
+        return selection_flow.with_options(flow_run_name=literal(str(settings.name)))(
             ingested.source["source"], changed, out and str(Path(out).absolute())
         )
     finally:

@@ -35,16 +35,18 @@ def run(arguments: argparse.Namespace) -> int:
     settings = settings_of(arguments.source, _overrides(arguments))
 
     from foresift.flows.direct import check_setup, read_data, select_directly
+    from foresift.production.jobs import JobSource
 
     check_setup(settings, arguments.out)
     ingested = read_data(settings)
+    tags = JobSource(arguments.source, _overrides(arguments)).tags()
     with orchestration(arguments.direct):
         if arguments.direct:
-            outcome = select_directly(ingested, arguments.out)
+            outcome = select_directly(ingested, arguments.out, tags)
         else:
             from foresift.flows.selection import select_in_flow
 
-            outcome = select_in_flow(ingested, arguments.out)
+            outcome = select_in_flow(ingested, arguments.out, tags)
         print(_as_json(outcome) if arguments.json else _as_text(outcome), flush=True)
     return 0
 
@@ -61,6 +63,8 @@ def _as_text(outcome: Outcome) -> str:
     from foresift.report.terminal import summary_text
 
     place = whereabouts(outcome.run_id, outcome.link, outcome.outage)
+    if outcome.champion:
+        place = f"Champion: {outcome.champion}\n{place}"
     return f"{summary_text(outcome.result).rstrip()}\n\nRecord: {outcome.record}\n{place}"
 
 
@@ -73,5 +77,6 @@ def _as_json(outcome: Outcome) -> str:
         "state": outcome.state,
         "link": outcome.link,
         "outage": outcome.outage,
+        "champion": outcome.champion,
     }
     return json.dumps(summary_dict(outcome.result) | place, indent=2)
