@@ -95,6 +95,7 @@ def _without_season() -> list[Entry]:
 
 def _regressions(seasons: tuple[int, ...]) -> list[Entry]:
     screened = {"family": "oga", "order": 2, "regressors": "all", "lags": "0..2"}
+    screened["rows_per_coefficient"] = 10  # on a short series HDIC alone lets the path overfit
     adjust = _adjustment(seasons)
     return [
         _pool("regressors_level", adjust, screened, weight=4),

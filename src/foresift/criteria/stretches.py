@@ -9,6 +9,10 @@ import numpy as np
 
 from foresift.arrays import Flags, Floats, Ints
 from foresift.criteria.subsampling import Subsampling
+from foresift.criteria.validation import following_values, prediction_errors
+from foresift.models.estimator import Estimator
+from foresift.models.least_squares.linear import LinearEstimator
+from foresift.models.pool import Joined
 from foresift.windows import Windows
 
 
@@ -25,10 +29,20 @@ class Span:
     def take(self, index: Flags) -> Span:
         return Span(self.whole, self.members[index], self.firsts[index], self.ends[index])
 
-    def stretches(self, firsts: Ints, lengths: Ints) -> tuple[Windows, Ints]:
-        """The stretches as windows, and where the values that may follow each one end."""
+    def errors(self, estimator: Estimator, firsts: Ints, lengths: Ints, horizon: int) -> Floats:
+        """The `prediction_errors` of these stretches."""
+        if isinstance(estimator, Joined):
+            parts = [self.errors(part, firsts, lengths, horizon) for part in estimator.parts]
+            return np.concatenate(parts, axis=2)
         inner = self.whole.within(np.zeros_like(firsts), firsts, lengths)
-        return inner, np.broadcast_to(self.whole.stops, firsts.shape)
+        limits = np.broadcast_to(self.whole.stops, firsts.shape)
+        if not isinstance(estimator, LinearEstimator) or not len(inner):
+            return prediction_errors(estimator, inner, limits, horizon)
+        forecast = estimator.stretch_forecasts(inner, horizon)
+        errors = following_values(inner, limits, horizon)[:, :, None] - forecast
+        left = np.flatnonzero(np.isnan(forecast).any(axis=(1, 2)))
+        errors[left] = prediction_errors(estimator, inner.take(left), limits[left], horizon)
+        return errors
 
 
 def spans(windows: Windows) -> Iterator[Span]:

@@ -11,7 +11,6 @@ from foresift.compiled import kernel
 from foresift.criteria.scores import Curve, FittedPool, Scores
 from foresift.criteria.stretches import Span, losses_of
 from foresift.criteria.subsampling import Subsampling
-from foresift.criteria.validation import prediction_errors
 from foresift.models.estimator import CELL_BUDGET, Estimator
 from foresift.models.family import FAMILIES
 from foresift.models.pool import build_estimator
@@ -85,7 +84,9 @@ class SizeSearch:
             errors = block_errors(losses, sizes[rows], self._options.overlapping)
             found[at] = round((lengths[at] / m) ** self._delta * own[errors.argmin()])
             shown = np.isfinite(errors)
-            scores.curves.append(Curve(int(member), "hall_jing", own[shown] * 1.0, errors[shown]))
+            scores.curves.append(
+                Curve(int(member), "hall_jing", own[shown].astype(np.float64), errors[shown])
+            )
         return found
 
     def _pilot_losses(self, span: Span, pilot: int, sizes: Ints, quick: bool) -> Floats:
@@ -96,13 +97,12 @@ class SizeSearch:
             self._pilots[pilot] = build_estimator([entry], self._regressors)
         end = int(span.ends.max())
         table, starts = np.full((len(sizes), end), np.nan), np.arange(span.firsts.min(), end)
-        # Least squares updates one fit through all the sizes of a start. A fit that begins at the
-        # one before it must instead meet its stretches in the order of time.
+        # Least squares takes all sizes at once. A fit that begins at the one before it must meet
+        # its stretches in the order of time.
         for rows in [np.arange(len(sizes))] if quick else np.arange(len(sizes))[:, None]:
             counts = np.searchsorted(sizes[rows], end - starts, side="right")
             row, firsts = ranges(np.full_like(counts, rows[0]), counts), np.repeat(starts, counts)
-            stretches, ends = span.stretches(firsts, sizes[row] - 1)
-            errors = prediction_errors(self._pilots[pilot], stretches, ends, 1)
+            errors = span.errors(self._pilots[pilot], firsts, sizes[row] - 1, 1)
             table[row, firsts] = losses_of(errors[:, 0, 0], self._options)
         return table
 
@@ -149,7 +149,7 @@ def fewest_points(estimator: Estimator, windows: Windows, horizon: int) -> Ints:
     Found by bisection on noise, so that no series' values bear on it. A candidate that needs more
     than the longest window gets that length plus one.
     """
-    longest = windows.take(windows.lengths.argmax(keepdims=True))
+    longest = windows.take(np.array([windows.lengths.argmax()]))
     length = int(longest.lengths[0])
     noise = np.random.default_rng(0).uniform(1, 2, length)
     probe = replace(longest, values=noise, starts=0 * longest.starts, stops=longest.lengths)

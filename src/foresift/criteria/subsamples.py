@@ -9,7 +9,6 @@ from foresift.criteria.scores import FittedPool, Scores
 from foresift.criteria.stretches import Span, losses_of, spans
 from foresift.criteria.subsample_size import SizeSearch
 from foresift.criteria.subsampling import Subsampling
-from foresift.criteria.validation import prediction_errors
 from foresift.models.estimator import CELL_BUDGET
 
 MOST_FAILURES = 0.1
@@ -40,12 +39,10 @@ def _risks(pool: FittedPool, options: Subsampling, span: Span, size: int) -> Flo
     totals, failures, counts = np.zeros(shape), np.zeros(shape), np.zeros((*shape[:2], 1))
     chunk = max(CELL_BUDGET // (4 * totals[0].size), 1)
     for part in np.split(starts, range(chunk, len(starts), chunk)):
-        stretches, ends = span.stretches(part, np.full(len(part), size - 1))
-        losses = losses_of(
-            prediction_errors(pool.estimator, stretches, ends, pool.horizon), options
-        )
+        errors = span.errors(pool.estimator, part, np.full(len(part), size - 1), pool.horizon)
+        losses = losses_of(errors, options)
         fitted = np.isfinite(losses)
-        scored = fitted.any(axis=2)
+        scored = fitted.max(axis=2)
         # A failed fit costs as much as the worst rival's forecast from the same stretch.
         worst = np.where(fitted, losses, 0).max(axis=2, keepdims=True)
         losses = np.where(fitted, losses, worst)

@@ -41,7 +41,7 @@ class Aligned:
     def compressed(self, order: int, start: int) -> Floats:
         """A cube with the same inner products, and no more rows than it has series."""
         cube = self.cube(order, start)
-        factor = np.linalg.qr(cube.reshape(-1, cube.shape[2]).T, mode="r")
+        factor = np.asarray(np.linalg.qr(cube.reshape(-1, cube.shape[2]).T, mode="r"))
         return np.ascontiguousarray(factor.T).reshape(*cube.shape[:2], -1)
 
     def latest(self, order: int) -> Floats:
@@ -196,7 +196,7 @@ class ArErrorsEstimator(Estimator):
         """FIC of §6.3, against the model with every term and the highest order."""
         risks = np.full((len(windows), horizon, len(self.candidates)), np.nan)
         for window, steps, start, members in self._problems(windows, horizon, presample):
-            aligned, full = self._align(windows, window, steps), self._masks[members].any(axis=0)
+            aligned, full = self._align(windows, window, steps), self._masks[members].max(axis=0)
             length = aligned.past.shape[1]
             if length - start <= full.sum():
                 continue

@@ -108,10 +108,9 @@ def gather(sample: Sample, terms: Terms, chosen: Ints, step: int, first: int, ro
 
 
 @kernel
-def compact_copy(sample: Sample, terms: Terms) -> NDArray[Any]:
-    """Shape (slots, length): the centred series on the scale of one, in single precision."""
+def _fill_copy(sample: Sample, terms: Terms, copy: NDArray[Any]) -> None:
     length, count = len(sample.own), len(terms.sources)
-    copy, factors = np.empty((count + 1, length), dtype=np.float32), np.zeros(count + 1)
+    factors = np.zeros(count + 1)
     for slot in range(count + 1):
         factors[slot] = 1 / sample.scales[slot] if sample.scales[slot] else 0.0
     for tile in range(0, count, TILE):
@@ -121,14 +120,37 @@ def compact_copy(sample: Sample, terms: Terms) -> NDArray[Any]:
                 copy[slot, t] = (value - sample.means[slot]) * factors[slot]
     for t in range(length):
         copy[count, t] = sample.own[t] * factors[count]
+
+
+def compact_copy(sample: Sample, terms: Terms) -> NDArray[Any]:
+    """Shape (slots, length): the centred series on the scale of one, in single precision."""
+    # NumPy's allocator, unlike Numba's, asks for huge pages.
+    copy = np.empty((len(terms.ahead), len(sample.own)), dtype=np.float32)
+    _fill_copy(sample, terms, copy)
     return copy
 
 
 @summing_kernel
-def _single_dot(first: NDArray[Any], second: NDArray[Any]) -> float:
+def _products(flat: NDArray[Any], places: Ints, unit: NDArray[Any], products: Floats) -> None:
+    """`unit` times the run that begins at each place; four at once keep the memory busy."""
+    last = len(places) - 1
+    for i in range(0, len(places), 4):
+        j, k, m = min(i + 1, last), min(i + 2, last), min(i + 3, last)
+        a, b, c, d = flat[places[i] :], flat[places[j] :], flat[places[k] :], flat[places[m] :]
+        first = second = third = fourth = np.float32(0.0)
+        for t in range(len(unit)):
+            first += a[t] * unit[t]
+            second += b[t] * unit[t]
+            third += c[t] * unit[t]
+            fourth += d[t] * unit[t]
+        products[i], products[j], products[k], products[m] = first, second, third, fourth
+
+
+@summing_kernel
+def _squares(values: NDArray[Any]) -> float:
     total: Any = np.float32(0.0)
-    for t in range(len(second)):
-        total += first[t] * second[t]
+    for t in range(len(values)):
+        total += values[t] * values[t]
     return total
 
 
@@ -142,8 +164,7 @@ def term_norms(sample: Sample, terms: Terms, copy: NDArray[Any], step: int, firs
         if sample.known[slot] < length - lag:
             norms[term] = -1.0
         else:
-            column = copy[slot, first - lag : first - lag + rows]
-            squares = _single_dot(column, column)
+            squares = _squares(copy[slot, first - lag : first - lag + rows])
             norms[term] = np.sqrt(squares) if squares > COLLINEAR**2 * rows else 0.0
     return norms
 
@@ -163,6 +184,9 @@ def greedy_path(
     rows, scores = len(residuals), np.zeros(len(norms))
     path, rss, basis = np.empty(steps, dtype=np.int64), np.empty(steps), np.empty((steps, rows))
     unit, entered = np.empty(rows, dtype=np.float32), np.zeros(len(norms), dtype=np.bool_)
+    places = np.empty(len(norms), dtype=np.int64)
+    for term in range(len(norms)):
+        places[term] = terms.slots[term] * len(sample.own) + first - _lag(terms, term, step)
     left = dot(residuals, residuals)
     floor = EXACT_FIT * left
     slack = 4 * (rows + 4) * SINGLE_ROUNDING  # bounds the rounding in a difference of two scores
@@ -172,12 +196,11 @@ def greedy_path(
         for t in range(rows):
             unit[t] = residuals[t] / np.sqrt(left)
         highest = 0.0
+        _products(copy.ravel(), places, unit, scores)
         for term in range(len(norms)):
-            scores[term] = -np.inf
-            if norms[term] > 0 and not entered[term]:
-                column = copy[terms.slots[term], first - _lag(terms, term, step) :]
-                scores[term] = abs(_single_dot(column, unit)) / norms[term]
-                highest = max(highest, scores[term])
+            usable = norms[term] > 0 and not entered[term]
+            scores[term] = abs(scores[term]) / norms[term] if usable else -np.inf
+            highest = max(highest, scores[term])
         best, whole = -1.0, 0.0
         for term in range(len(norms)):
             if scores[term] >= highest - slack:
@@ -217,9 +240,17 @@ def path_length(length: int, rows: int, count: int, rule: Rule) -> int:
 
 
 @kernel
-def screen(sample: Sample, terms: Terms, rule: Rule, depths: Ints, at: int, out: Screened) -> None:
+def screen(
+    sample: Sample,
+    terms: Terms,
+    copy: NDArray[Any],
+    rule: Rule,
+    depths: Ints,
+    at: int,
+    out: Screened,
+) -> None:
     """Fill in window `at` for each step that has a depth, which is the presample."""
-    length, copy = len(sample.own), compact_copy(sample, terms)
+    length = len(sample.own)
     for step in range(len(depths)):
         if depths[step] == 0:
             continue

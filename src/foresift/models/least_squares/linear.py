@@ -9,11 +9,12 @@ from functools import cache
 import numpy as np
 
 from foresift.arrays import Floats, Ints
-from foresift.models.estimator import Candidate, Estimator, Fits, Model
+from foresift.models.estimator import CELL_BUDGET, Candidate, Estimator, Fits, Model
 from foresift.models.families.linear import Equation, OwnLags
 from foresift.models.least_squares.columns import design_of, regressor_position, term_name
 from foresift.models.least_squares.inference import nested_variability
 from foresift.models.least_squares.iterate import explosive, forecast_gradients, iterate
+from foresift.models.least_squares.moving import moving_forecasts
 from foresift.models.least_squares.regressions import Regressions, Solved
 from foresift.models.least_squares.single import dropped_note, regression_model
 from foresift.models.pool import Joined
@@ -86,12 +87,32 @@ class LinearEstimator(Estimator):
             if self._guarded.any():
                 barred = explosive(phi, regressions.places, lags, depth) & self._guarded
                 status[barred[:, None] & solved.usable] = Status.NOT_STATIONARY
-        deviance, rows, ranks, status = (
+        deviance, rows, ranks = (
             np.broadcast_to(array, forecast.shape)
-            for array in (rows * np.log(rss / rows), rows, ranks, status)
+            for array in (rows * np.log(rss / rows), rows, ranks)
         )
+        status = np.broadcast_to(status, forecast.shape)
         describe = self._describer(training, solved)
         return Fits(forecast, variance, response, deviance, rows, ranks, status, describe)
+
+    def stretch_forecasts(self, stretches: Windows, horizon: int) -> Floats:
+        """`fit`'s forecasts on own rows, sooner, for stretches of one series. Minus infinity
+        where there is none, and NaN where `fit` must be asked."""
+        regressions = self.regressions
+        forecast = np.full((len(stretches), horizon, len(self.candidates)), np.nan)
+        first, stop = stretches.starts.min(), stretches.stops.max()
+        outside = self._twin is not None or (regressions.columns.sources >= 0).any()
+        if outside or (stop - first) * (regressions.depths.max() + horizon) > 4 * CELL_BUDGET:
+            return forecast
+        level = stretches.values[first] if stretches.centered else 0.0
+        x, firsts = stretches.values[first:stop] - level, stretches.starts - first
+        lengths, means = stretches.lengths, stretches.means - level
+        for at, rows in enumerate(np.maximum(regressions.wanted_rows, 1).tolist()):
+            lags = regressions.columns.lags[regressions.columns_of(at)]
+            forecast[:, :, at] = moving_forecasts(
+                x, firsts, lengths, means, lags, rows, regressions.direct, horizon
+            )
+        return forecast
 
     @staticmethod
     def _impulse(regressions: Regressions) -> Floats:

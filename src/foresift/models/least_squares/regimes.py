@@ -85,7 +85,7 @@ def _fit_split(
             if (switch[t] >= threshold) == regime:
                 places[count], part[count] = t, target[t]
                 count += 1
-        if count <= terms:
+        if count < terms:
             found, sparse = least_squares(design, target)[0], True
         else:
             own = np.empty((terms, count))

@@ -44,7 +44,7 @@ class Regressions:
         self.depths = np.array(depths, dtype=np.int64)
         self._held_back = np.maximum(self.depths, [e.entry.hold_back for e in equations])
         ratios = np.array([equation.entry.rows_per_coefficient for equation in equations])
-        self._wanted_rows = np.ceil(self.sizes * ratios).astype(np.int64)
+        self.wanted_rows = np.ceil(self.sizes * ratios).astype(np.int64)
         self._layouts: dict[tuple[int, bool], tuple[Ints, Layout]] = {}
 
     def columns_of(self, equation: int) -> Ints:
@@ -55,7 +55,7 @@ class Regressions:
         return windows.lengths[:, None] - np.arange(horizon if self.direct else 1)
 
     def _needed_rows(self, windows: Windows) -> Ints:
-        return np.maximum(self._wanted_rows, self.sizes + 1 + windows.centered)
+        return np.maximum(self.wanted_rows, self.sizes + 1 + windows.centered)
 
     def presample(self, windows: Windows, horizon: int) -> Ints:
         """The presample of the deepest equation that a window can fit without saturating."""
@@ -71,7 +71,7 @@ class Regressions:
         if presample is None:
             starts = np.broadcast_to(self.depths, shape)
             rows = room[:, :, None] - starts
-            usable = rows >= np.maximum(self._wanted_rows, 1)
+            usable = rows >= np.maximum(self.wanted_rows, 1)
         else:
             starts = np.broadcast_to(presample[:, : room.shape[1], None], shape)
             rows = room[:, :, None] - starts
@@ -107,7 +107,7 @@ class Regressions:
         """Each presample in use, with the windows and steps that use it."""
         if own_rows:
             for depth in np.unique(self.depths):
-                yield int(depth), solved.usable[:, :, self.depths == depth].any(axis=2)
+                yield int(depth), np.asarray(solved.usable[:, :, self.depths == depth].any(axis=2))
         else:
             starts, usable = solved.presample[:, :, 0], solved.usable.any(axis=2)
             for depth in np.flatnonzero(np.bincount(starts[usable])):

@@ -99,7 +99,8 @@ class GreedyEstimator(Estimator):
         terms = self.terms(windows)
         for window in np.flatnonzero(depths.any(axis=1)).tolist():
             sample = self.sample(windows, window, horizon)
-            greedy.screen(sample, terms, self._rule, np.array(depths[window]), window, found)
+            copy, own = greedy.compact_copy(sample, terms), np.array(depths[window])
+            greedy.screen(sample, terms, copy, self._rule, own, window, found)
         return found, depths
 
     def fit(self, windows: Windows, horizon: int, presample: Ints | None) -> Fits:

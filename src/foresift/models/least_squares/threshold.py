@@ -17,7 +17,7 @@ from foresift.windows import Windows
 
 
 class ThresholdEstimator(Estimator):
-    """One order. A regime needs more rows than it has coefficients. Where one has too few, the
+    """One order. A regime needs as many rows as it has coefficients. Where one has fewer, the
     candidate cannot win; it still forecasts, with a one-regime fit standing in for that regime,
     so that a criterion which refits it on short stretches can score it."""
 
