@@ -6,6 +6,7 @@ import os
 from pathlib import Path
 from typing import Any
 
+from foresift.environment import install_command
 from foresift.record.layout import RecordError
 from foresift.settings.record import RecordSettings
 
@@ -18,7 +19,7 @@ def _library() -> tuple[Any, Any]:
         from cryptography.hazmat.primitives.asymmetric import ed25519
     except ImportError:
         raise RecordError(
-            "Signatures need the cryptography package. Run `pip install cryptography`."
+            f"Signatures need the cryptography package. Run {install_command('signing')}."
         ) from None
     return ed25519, serialization
 

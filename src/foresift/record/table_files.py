@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 import pyarrow as pa
@@ -15,6 +15,7 @@ import pyarrow.parquet as pq
 from foresift.tables import TEXT
 
 ROWS_IN_PIECE = 1 << 17
+_BLOCK_BYTES = 1 << 22
 _TYPES = {"text": TEXT, "integer": pa.int64(), "number": pa.float64(), "boolean": pa.bool_()}
 _FORMULA = r"'* *[=+\-@\t\r]"
 _NEGATIVE_NUMBER = r"^-\d+(\.\d+)?$"
@@ -142,11 +143,27 @@ def read_pieces(
         null_values=[""],
         strings_can_be_null=False,
     )
-    reading = csv.ReadOptions(block_size=1 << 22, use_threads=False)
+    reading = csv.ReadOptions(block_size=4 * _BLOCK_BYTES, use_threads=False)
     parsing = csv.ParseOptions(newlines_in_values=True)
-    with csv.open_csv(path, reading, parsing, conversion) as reader:
-        for piece in reader:
-            yield pa.record_batch([_values(piece[f.name], f.type) for f in wanted], schema=wanted)
+    names = [] if ids is None else [name.replace('"', '""').encode() for name in ids.to_pylist()]
+    with path.open("rb") as file:
+        heading = file.readline()
+        for block in _blocks(file):
+            if ids is None or any(name in block for name in names):
+                table = csv.read_csv(pa.py_buffer(heading + block), reading, parsing, conversion)
+                for piece in table.to_batches():
+                    cells = [_values(piece[field.name], field.type) for field in wanted]
+                    yield pa.record_batch(cells, schema=wanted)
+
+
+def _blocks(file: BinaryIO) -> Iterator[bytes]:
+    """Whole rows of a CSV file. A line that ends inside quotes does not end a row."""
+    while block := file.read(_BLOCK_BYTES):
+        parts = [block, file.readline()]
+        quotes = np.count_nonzero(np.frombuffer(block, np.uint8) == ord('"'))
+        while (quotes := quotes + parts[-1].count(b'"')) % 2 and parts[-1]:
+            parts.append(file.readline())
+        yield b"".join(parts)
 
 
 def _values(cells: pa.Array, kind: pa.DataType) -> pa.Array:

@@ -71,14 +71,17 @@ class Tally:
     def _tally_members(self) -> None:
         self.weights = np.zeros((len(self.ids), len(self.names)))
         """The mean over horizons."""
-        for piece in scan(self._tables, "members", ["unique_id", "selector", "weight"]):
+        at_first_step = np.zeros_like(self.weights)
+        for piece in scan(self._tables, "members", ["unique_id", "selector", "h", "weight"]):
             series, name = self._places(piece)
-            shares = piece["weight"].to_numpy() / self.horizon
-            np.add.at(self.weights.ravel(), series * len(self.names) + name, shares)
+            weights, first = piece["weight"].to_numpy(), piece["h"].to_numpy() == 1
+            np.add.at(self.weights.ravel(), series * len(self.names) + name, weights / self.horizon)
+            at_first_step[series[first], name[first]] = weights[first]
+        self.leader = at_first_step.round(9).argmax(axis=1)
+        """By series: the heaviest member at step 1."""
 
     def _tally_tests(self) -> None:
         """A series counts as rejected if a test rejects its leading member's one-step model."""
-        self.leader = self.weights.round(9).argmax(axis=1)
         self.rejected: dict[str, Any] = {}
         columns = ["unique_id", "selector", "h", "test", "rejected"]
         leading = self._leading_models()

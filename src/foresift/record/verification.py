@@ -6,6 +6,7 @@ import json
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,7 @@ from foresift.record.integrity import check_files, check_signature
 from foresift.record.layout import MANIFEST, REPORT, DamagedRecord, RecordError
 from foresift.record.loading import StoredResult, recorded_settings
 from foresift.record.overview import summarise
-from foresift.record.provenance import describe_data, environment
+from foresift.record.provenance import describe_data, environment, environment_changes
 from foresift.record.replay import TOLERANCE, check_replay, code_changes
 from foresift.record.signing import read_public_key
 from foresift.report.evidence import find_series
@@ -71,21 +72,25 @@ def verify(
         try:
             checks.append(_check_contents(record))
             checks += [also(record)] if also else []
-            if replay or data is not None:
-                settings, panel = _settings(record, allow_plugins), record.panel
-                if data is not None:
-                    check, panel = _check_source(record, settings, data, future)
-                    checks.append(check)
-                elif panel is None:
-                    raise _needs_data(manifest)
-                if replay and panel is not None:
-                    wanted = [find_series(panel.ids, name) for name in series]
-                    checks.append(check_replay(record, settings, panel, tolerance, wanted))
+            panel = record.panel
+            if data is not None:
+                check, panel = _check_source(record, _settings(record, allow_plugins), data, future)
+                checks.append(check)
+            elif replay and panel is None:
+                raise _needs_data(manifest)
+            if replay and panel is not None:
+                wanted = [find_series(panel.ids, name) for name in series]
+                settings = _settings(record, allow_plugins)
+                checks.append(check_replay(record, settings, panel, tolerance, wanted))
         except DamagedRecord as error:
             checks.append(Check("tables", str(error), cause=Cause.EDITED))
         except _UnreadableSettings as error:
             cause = Cause.VERSION if code_changes(manifest) else Cause.EDITED
             checks.append(Check("replay", "The settings cannot be read.", [str(error)], cause))
+        except RecordError:
+            # What a replay lacks must not hide a check that has failed.
+            if not any(check.cause for check in checks):
+                raise
     if not any(check.name == "replay" for check in checks):
         reason = "An earlier check failed." if replay else "Not asked for."
         checks.append(Check.skipped("replay", reason))
@@ -127,9 +132,8 @@ def _check_source(
     # A run that left the horizon to the data has no room for coming regressors.
     for panel in (ingested.panel, replace(ingested.panel, future=None)):
         if fingerprint(panel) == manifest["data"]["sha256"]:
-            same = "has the recorded hash" if found == expected else "has another hash, but"
-            joint = " and" if found == expected else ""
-            return Check("source", f"The source {same}{joint} gives the recorded data."), panel
+            same = "the recorded hash and" if found == expected else "another hash, but"
+            return Check("source", f"The source has {same} gives the recorded data."), panel
     if found != expected or future is not None:
         details = [f"{ingested.source['source']} has the SHA-256 {found}; recorded is {expected}."]
         return Check(
@@ -142,31 +146,26 @@ def _check_source(
 def _check_contents(record: StoredResult) -> Check:
     """What the manifest and the report say must follow from the tables and the data."""
     manifest, panel = record.provenance, record.panel
-    same_code = all(
-        manifest["environment"].get(key) == environment()[key]
-        for key in ("code_sha256", "numpy", "pandas", "pyarrow")
-    )
-    faults = []
+    same_code = not environment_changes(manifest["environment"], environment())
+    faults, notes = [], []
     if panel is not None:
         own = describe_data(panel)
-        keys = own if same_code else ("sha256", "series", "points", "seasons")
+        # Another release may word the dates and the frequency differently.
+        keys = own if same_code else ("sha256", "series", "points", "filled", "seasons")
         if wrong := [key for key in keys if own[key] != manifest["data"][key]]:
             faults.append(f"{layout.DATA} and {MANIFEST} disagree about {', '.join(wrong)}.")
     try:
-        summary = summarise(record)
-        # Another release may count and average differently; these two are plain copies.
-        for key in summary if same_code else ("series", "steps"):
-            place = next(_mismatches(manifest["summary"][key], summary[key], key), None)
-            faults += [f"The tables and {MANIFEST} disagree at summary.{place}."] if place else []
-        redrawn = same_code and REPORT in manifest["files"] and not faults
-        if redrawn and not _report_follows(record):
+        places = islice(_mismatches(manifest["summary"], summarise(record), "summary"), 5)
+        faults += [f"The tables and {MANIFEST} disagree at {place}." for place in places]
+        if REPORT in manifest["files"] and not same_code:
+            notes.append(f"{REPORT} was not compared, since this version or machine is another.")
+        elif REPORT in manifest["files"] and not faults and not _report_follows(record):
             faults.append(f"{REPORT} is not the report that the tables and {MANIFEST} give.")
     except (LookupError, ValueError, TypeError, AttributeError) as error:
         faults.append(f"The tables do not fit together ({type(error).__name__}: {error!s:.120}).")
     if faults:
         return Check("contents", "The record disagrees with itself.", faults, Cause.EDITED)
-    what = "manifest's summary and the report follow" if redrawn else "manifest's summary follows"
-    return Check("contents", f"The {what} from the tables.")
+    return Check("contents", "The record agrees with itself.", notes)
 
 
 def _report_follows(record: StoredResult) -> bool:

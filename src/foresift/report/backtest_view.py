@@ -31,10 +31,7 @@ _RIVAL_STYLES = ("warm", "green")
 def backtest_parts(evidence: Evidence) -> list[Any]:
     if evidence.own_accuracy.empty:
         return []
-    lead = (
-        "At each origin every selector was rerun on the data known then, and the decision used "
-        "only errors known then."
-    )
+    lead = "The whole selection was rerun at each origin, with only the data known by then."
     charts = [_by_step(evidence), _over_time(evidence), _outcomes(evidence), _volatility(evidence)]
     return [lead, *filter(None, charts), _accuracy(evidence)]
 
@@ -47,12 +44,18 @@ def _ranked(evidence: Evidence) -> list[str]:
 
 def _lines(chart: Chart, evidence: Evidence, points: dict[str, tuple[Any, Any]]) -> Chart:
     """The decision stands out, its two best rivals are named, and the rest are grey."""
-    decision, *rivals = _ranked(evidence)[:MOST_SELECTORS]
+    decision, *others = _ranked(evidence)[:MOST_SELECTORS]
+    rivals: list[str] = []
+    for name in others:
+        # A line that lies under another would be in the legend, but not to be seen.
+        heights = (points[drawn][1] for drawn in (decision, *rivals))
+        if not any(np.array_equal(points[name][1], drawn, equal_nan=True) for drawn in heights):
+            rivals.append(name)
     for rival in rivals[len(_RIVAL_STYLES) :]:
-        chart.add("line", *points[rival], "faint", "other selectors")
-    for rival, style in zip(rivals, _RIVAL_STYLES, strict=False):
+        chart.add("line", *points[rival], "faint", "others")
+    for rival, style in reversed(list(zip(rivals, _RIVAL_STYLES, strict=False))):
         chart.add("line", *points[rival], style, shorten(rival, 30))
-    return chart.add("line", *points[decision], "main", f"decision ({shorten(decision, 30)})")
+    return chart.add("line", *points[decision], "main", "decision")
 
 
 def _by_step(evidence: Evidence) -> Chart:

@@ -37,6 +37,11 @@ class Grid:
     headings: Sequence[str]
     rows: Sequence[tuple[str, Sequence[Cell]]]
 
+    @property
+    def narrow(self) -> bool:
+        """Whether it fits half the page."""
+        return len(self.headings) <= 7
+
 
 class Bar(NamedTuple):
     label: str

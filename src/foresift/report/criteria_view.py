@@ -9,7 +9,7 @@ import numpy as np
 
 from foresift.report.blocks import Bar, Bars, Cell, Fold, Grid, Table
 from foresift.report.charts import Chart, spaced
-from foresift.report.evidence import Evidence
+from foresift.report.evidence import Evidence, score_name
 from foresift.report.series_story import transform_words
 from foresift.report.wording import (
     NOTHING,
@@ -73,7 +73,8 @@ def _distances(scores: pd.DataFrame, criterion: str, most_steps: int) -> Grid | 
     values = scored.pivot(index="model", columns="h", values="value")
     values = values.reindex(list(dict.fromkeys(scored.model)))
     winners = dict(zip(scores.h[scores.chosen], scores.model[scores.chosen], strict=True))
-    folds = runs(values.columns, lambda h: (winners.get(h), values[h].to_numpy().tobytes()))
+    by_step = dict(zip(values.columns, values.to_numpy().T, strict=True))
+    folds = runs(by_step, lambda step: (winners.get(step), by_step[step].tobytes()))
     shown = [folds[i] for i in spaced(range(len(folds)), most_steps)]
     values = values[[fold[0] for fold in shown]]
     gaps = values - values.min()
@@ -89,7 +90,7 @@ def _distances(scores: pd.DataFrame, criterion: str, most_steps: int) -> Grid | 
         scaled = gap / 10.0**power
         return "0" if not gap else f"{scaled:.1f}" if scaled < 10 else f"{scaled:,.0f}"
 
-    title = f"{criterion[0].upper()}{criterion[1:]} above the lowest"
+    title = f"{score_name(criterion, 'Score')} above the lowest"
     title += f", in units of 1e{power}" if power else ""
     note = (
         f"The {len(gaps)} best of {len(values):,} candidates. " if len(gaps) < len(values) else ""
@@ -102,7 +103,7 @@ def _distances(scores: pd.DataFrame, criterion: str, most_steps: int) -> Grid | 
             for model, gap in column.items()
         ]
         same = "The same at every step. " if len(shown[0]) > 1 else ""
-        return Bars(title, f"{note}{same}Shorter is better; lengths are square roots.", bars)
+        return Bars(title, f"{note}{same}Shorter is better (square-root scale).", bars)
     shades = (gaps.rank(method="min") - 1) * _SHADES // gaps.count()
 
     def cell(model: str, step: int) -> Cell:
@@ -136,13 +137,9 @@ def _left_out(scores: pd.DataFrame) -> list[Table]:
 
 def _parameters(evidence: Evidence, selector: str, model: str) -> list[Any]:
     rows, run = evidence["parameters"], evidence.run
-    rows = rows[(rows.h == 1) & (rows.model == model)]
-    # A fit that several selectors of a pool chose stands under the first one's name.
-    rows = (
-        rows[[run.pool(name) == run.pool(selector) for name in rows.selector]]
-        if len(rows)
-        else rows
-    )
+    rows = rows[
+        (rows.h == 1) & (rows.model == model) & rows.selector.isin(run.pool_mates(selector))
+    ]
     if rows.empty:
         return []
     owner = selector if (rows.selector == selector).any() else rows.selector.iloc[0]

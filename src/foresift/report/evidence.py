@@ -53,6 +53,10 @@ class Run:
     def pool(self, selector: str) -> int:
         return self.selectors.get(selector, {}).get("pool", -1)
 
+    def pool_mates(self, selector: str) -> list[str]:
+        """A fit that several selectors of a pool chose stands under the first one's name."""
+        return [name for name in self.selectors if self.pool(name) == self.pool(selector)]
+
     @property
     def recent_points(self) -> int:
         """How much history to draw beside the forecast."""
@@ -122,6 +126,11 @@ class Evidence:
         keys = zip(map(self.run.pool, rows.selector), rows.model, rows.h, strict=True)
         kept = [key in used if "direct" in key[1] else key[:2] in anywhere for key in keys]
         return rows.loc[kept]
+
+
+def score_name(criterion: str, plain: str) -> str:
+    """`BIC` names its own value, and `the slope heuristic` does not."""
+    return criterion if criterion[:1].isupper() else plain
 
 
 def find_series(ids: list[str], wanted: Any) -> str:

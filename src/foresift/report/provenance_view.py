@@ -23,7 +23,8 @@ def provenance_parts(manifest: Mapping[str, Any]) -> list[Any]:
     repairs = [[repair, f"{count:,}"] for repair, count in source["repairs"].items()]
     reading = [Table(["setting", "inferred", "why"], guesses, "nll")] if guesses else []
     reading += [Table(["repair", "count"], repairs, "lr")] if repairs else []
-    aside = f"{plural(len(guesses), 'setting')} inferred, {plural(len(repairs), 'kind')} of repair"
+    repaired = f"{plural(len(repairs), 'kind')} of repair" if repairs else "no repairs"
+    aside = f"{plural(len(guesses), 'setting')} inferred, {repaired}"
     return [
         _facts("Data", _data(manifest)),
         _facts("Run", _run(manifest)),

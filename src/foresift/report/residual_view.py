@@ -24,9 +24,7 @@ def _plots(evidence: Evidence) -> list[Any]:
     run, members = evidence.run, evidence.members
     leader = members[members.h == 1].sort_values("weight", ascending=False, kind="stable").iloc[0]
     rows = evidence["residuals"]
-    rows = rows[
-        (rows.model == leader.model) & (rows.selector.map(run.pool) == run.pool(leader.selector))
-    ]
+    rows = rows[(rows.model == leader.model) & rows.selector.isin(run.pool_mates(leader.selector))]
     if len(rows):
         rows = rows[rows.selector == rows.selector.iloc[0]]
         dates, values = rows.ds, rows.residual.to_numpy()
@@ -96,7 +94,7 @@ def _tests(evidence: Evidence) -> list[Fold]:
     ]
     headings = ["selector", "model", "test", "lags", "statistic", "p", f"at {evidence.run.level}"]
     parts = [
-        "Ljung–Box tests the residuals for autocorrelation, and the portmanteau test their squares.",
+        "Ljung–Box looks for autocorrelation in the residuals, and portmanteau in their squares.",
         Table(headings, rows, "llnrrrn"),
         *(["The rest are in `diagnostics`."] if len(tests) > MOST_TESTS else []),
     ]

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import json
+import math
 from typing import Any
 
 from foresift.report.blocks import Section, Table
-from foresift.report.evidence import LOSS_COLUMNS, LOSS_NAMES, Evidence, date_labels
+from foresift.report.evidence import LOSS_COLUMNS, LOSS_NAMES, Evidence, date_labels, score_name
 from foresift.report.wording import (
     NOTHING,
     at_steps,
@@ -139,7 +140,8 @@ def _margin(evidence: Evidence, fold: list[Any]) -> str:
     margins = span([row.margin for row in opposed], lambda value: number(value, 3))
     if min(row.margin for row in opposed) < 0:
         return f"{criterion}'s own rule; margin {margins} against {rival}"
-    return f"ties with {rival}" if margins == "0" else f"{criterion} is {margins} below {rival}"
+    score = score_name(criterion, "its score")
+    return f"ties with {rival}" if margins == "0" else f"{score} is {margins} below {rival}'s"
 
 
 def _lowest_loss(evidence: Evidence, fold: list[Any]) -> str:
@@ -151,7 +153,9 @@ def _lowest_loss(evidence: Evidence, fold: list[Any]) -> str:
     if fold[0].selector not in means:
         return "listed first, with no backtest to go by"
     own, others = means[fold[0].selector], means.drop(fold[0].selector)
-    rival = f"; next {others.idxmin()}, {number(others.min())}" if len(others) else ""
+    rival = f"; next is {others.idxmin()} with {number(others.min())}" if len(others) else ""
+    if len(others) and math.isclose(own, others.min(), rel_tol=1e-9):
+        rival = f"; ties with {others.idxmin()}, which is listed later"
     return f"{LOSS_NAMES[run.loss]} {number(own)}{rival}"
 
 
@@ -201,7 +205,7 @@ def _comparisons(evidence: Evidence) -> list[str]:
         texts = [f"{rival} {at_steps(steps, run.horizon)}" for rival, steps in by_rival.items()]
         findings += [f"{word} than {joined(texts, 3)}"] if texts else []
     if rest := tests.rival.nunique() - clear.rival.nunique():
-        others = joined(list(dict.fromkeys(r for r in tests.rival if r not in set(clear.rival))))
+        others = joined(list(tests.rival[~tests.rival.isin(clear.rival)].unique()))
         named = others if rest <= 2 else f"the other {rest}" if findings else "any selector"
         findings.append(f"no significant difference from {named}")
     return [f"Diebold–Mariano at {run.level}, Holm-adjusted: {'; '.join(findings)}."]
@@ -221,10 +225,13 @@ def _rejections(evidence: Evidence) -> list[str]:
     for test, rows in tests[tests.rejected].groupby("test", sort=False):
         name, meaning = _FINDINGS.get(test, (test, "the model does not fit"))
         count = (tests.test == test).sum()
-        models = joined(list(dict.fromkeys(rows.model)), 3)
+        worst = list(dict.fromkeys(rows.sort_values("p_value", kind="stable").model))
+        models = joined(worst, 3)
         if count > 1 and (several or len(rows) > 1):
             share = f"all {count}" if len(rows) == count else f"{len(rows)} of the {count}"
-            models = f"{share} fitted models, {models}"
+            models = (
+                f"{share} fitted models, {'most clearly ' if worst[3:] else ''}{joined(worst[:3])}"
+            )
         highest = p_value(rows.p_value.max())
         relation = "< 0.001" if highest[0] == "<" else f"{'≤' if len(rows) > 1 else '='} {highest}"
         sentences.append(f"{name} rejects {models} (p {relation}): {meaning}.")

@@ -36,8 +36,14 @@ def tell(result: Result, brief: bool = True) -> Story:
         size = f"{plural(data['series'], 'series')}, {size}"
         sections = _panel_sections(run, overview(result), brief)
     ahead = plural(run.horizon, "step")
-    subtitle = f"{size} from {data['first']} to {data['last']}, forecast {ahead} ahead"
+    first, last = (_period(data[end], data["frequency"]) for end in ("first", "last"))
+    subtitle = f"{size} from {first} to {last}, forecast {ahead} ahead"
     return Story(shorten(manifest["name"], 200), subtitle, sections)
+
+
+def _period(date: str, frequency: str) -> str:
+    endings = {"yearly": "-01-01", "quarterly": "-01", "monthly": "-01"}
+    return date.removesuffix(endings.get(frequency, ""))
 
 
 def _panel_sections(run: Run, summary: dict[str, Any], brief: bool) -> list[Section]:
@@ -75,11 +81,9 @@ def _decision(run: Run, summary: dict[str, Any]) -> list[str | Table]:
     ]
     headings = ["selector", "mean weight", "used in", "best in", "MASE", "rel. MAE"]
     table = [Table(headings, rows, "lrrrrr").without_empty_columns()] if len(rows) > 1 else []
-    key = (
-        f" A selector is best where its backtest MAE is lowest; rel. MAE is over {run.baseline}'s."
-    )
-    scored = table and any(row["scored"] for row in active)
-    return [f"{rule} {done} series have a forecast.{key if scored else ''}", *table]
+    key = f"Best is the lowest backtest MAE of a series. Rel. MAE is MAE over {run.baseline}'s."
+    keys = [key] if table and any(row["scored"] for row in active) else []
+    return [f"{rule} {done} series have a forecast.", *table, *keys]
 
 
 def _accuracy(run: Run, summary: dict[str, Any]) -> list[str]:

@@ -23,10 +23,10 @@ document.addEventListener("click", (event) => {
   target.scrollIntoView();
 });
 
-// Print everything, except the series of a panel that the reader has left closed.
+// Print everything, except a panel's series and the raw settings, unless the reader opened them.
 let opened = [];
 addEventListener("beforeprint", () => {
-  opened = all("details:not([open]):not(.series)");
+  opened = all("details:not([open]):not(.series, :has(pre))");
   opened.forEach((fold) => (fold.open = true));
 });
 addEventListener("afterprint", () => opened.forEach((fold) => (fold.open = false)));
@@ -57,7 +57,7 @@ function drawRow(body, values) {
   add(spark(latest), "spark");
   add(status, status === "ok" ? "n" : "n bad");
   add(points.toLocaleString("en"), "r");
-  add(model, "l");
+  add(model, "l long");
   add(figure(mase), "r");
   add(figure(relative), "r");
   add(note, "l note");
