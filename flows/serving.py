@@ -38,7 +38,11 @@ def scheduled_jobs(configs: Sequence[str]) -> dict[Path, Settings]:
 
 def serve(configs: Sequence[Path], port: int, ready: Callable[[str], None]) -> None:
     """`ready` is called with the Prefect API's URL once the schedules are registered."""
-    variables = {"MLFLOW_TRACKING_URI": Store().uri}
+    # Other commands silence Prefect, but here its log is the only sign of what runs.
+    variables = {
+        "MLFLOW_TRACKING_URI": Store().uri,
+        "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "INFO",
+    }
     with prefect_server(scheduling=True, port=port) as url:
         heard, told = os.pipe()
         with open(heard, "rb") as news:

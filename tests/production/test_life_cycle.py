@@ -70,7 +70,6 @@ def test_replaying_mauna_loa_month_by_month(job):
         if month % 6 == 0:
             said[month] = job.select()["champion"]
         alerts[month] = set(job.forecast()["alerts"])
-    print(*said.items(), alerts, sep="\n")
 
     assert said[324] == "now version 1. Promoted. There was no champion."
     for month in (330, 336):
@@ -86,6 +85,7 @@ def test_replaying_mauna_loa_month_by_month(job):
     assert job.select()["champion"].startswith(f"still version {latest + 1}.")
     log = job.call("champion", job.name)["decisions"]
     assert len(log) == 9 and log[1]["summary"].endswith("the sensor was faulty.")
+    print(*said.values(), sep="\n")
 
 
 def test_approval_and_rollback_by_series_are_on_the_record(job):

@@ -140,6 +140,16 @@ def test_a_folder_that_cannot_be_made_is_named(tmp_path):
         Sink(tmp_path / "file" / "a" / "out.csv").write(issued())
 
 
+def test_a_link_is_followed_but_only_to_an_ordinary_file(tmp_path):
+    (tmp_path / "out.csv").symlink_to(tmp_path / "target")
+    os.mkfifo(tmp_path / "target")
+    with pytest.raises(OutputError, match="not an ordinary file"):
+        Sink(tmp_path / "out.csv").write(issued())
+    (tmp_path / "target").unlink()
+    Sink(tmp_path / "out.csv").write(issued())
+    assert (tmp_path / "out.csv").is_symlink() and len(pd.read_csv(tmp_path / "target")) == 14
+
+
 def test_a_file_or_table_of_something_else_is_left_alone(tmp_path):
     (tmp_path / "sales.csv").write_text("month,units\n2020-01,3\n")
     with pytest.raises(OutputError, match="does not hold forecasts"):

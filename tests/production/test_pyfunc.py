@@ -19,6 +19,7 @@ model.predict(pandas.read_csv(sys.argv[2], dtype={"unique_id": str})).to_parquet
 """
 
 
+@pytest.mark.slow
 def test_the_champion_loads_in_another_process_and_forecasts_from_new_history(job):
     from statsmodels.tsa.ar_model import AutoReg
 

@@ -84,19 +84,18 @@ def test_with_mlflow_down_a_forecast_is_not_held_up_and_nothing_is_lost(job, mon
     monkeypatch.setenv("MLFLOW_TRACKING_URI", f"http://127.0.0.1:{port}")
     job.configure(output={"path": "out/forecasts.csv", "keep": "all"})
 
-    def flow(length):
+    def flow(length, given=None):
         job.receive(head(table, length))
         started = time.monotonic()
-        out, _ = finished(job.start("forecast", job.name, "--json"))
+        out, _ = finished(job.start("forecast", given or job.name, "--json"))
         return json.loads(out), time.monotonic() - started
 
     with running_mlflow(job.folder / "server", port=port):
-        job.select(head(table, 80))
+        flow(80, job.config)  # selects, and creates Prefect's database
         _, usual = flow(80)
     # The worst kind of outage: connections are accepted, and never answered.
     with socket.create_server(("127.0.0.1", port)):
         found, down = flow(81)
-    print(f"usual {usual:.1f} s, with MLflow hanging {down:.1f} s")
     assert down < usual + 30
     assert (found["state"], found["scored"], len(job.written())) == ("pending", 2, 12)
     job.configure(candidates="mean", criteria=None, promotion="always")
@@ -106,8 +105,9 @@ def test_with_mlflow_down_a_forecast_is_not_held_up_and_nothing_is_lost(job, mon
     with running_mlflow(job.folder / "server", port=port):
         assert job.forecast(head(table, 82))["version"] == 2
         runs = Store().runs(job.name, "forecast")
-        assert [len(job.artifact(run.info.run_id, "scored.csv")) for run in runs] == [4, 2, 0]
+        assert [len(job.artifact(run.info.run_id, "scored.csv")) for run in runs] == [4, 2, 0, 0]
         assert runs[1].data.metrics["issued_n"] == 2 and not waiting(Store())
         # A worker with an empty disk finds the champion and the issued forecasts in MLflow.
         monkeypatch.setenv("FORESIFT_HOME", str(job.folder / "another home"))
         assert job.forecast(table)["scored"] == 6
+    print(f"usual {usual:.1f} s, with MLflow hanging {down:.1f} s")

@@ -171,7 +171,7 @@ class Members:
         value = found.invert(path)
         # Steps after a member's last are not its forecasts, and the guard should not judge them.
         judged = np.where(layers.forecasts.model[layer, places] > 0, value, training.lows[:, None])
-        lost = failed.any(axis=1) | ~np.isfinite(judged).all(axis=1)
+        lost = np.asarray((failed | ~np.isfinite(judged)).any(axis=1))
         if self._guard:
             lost |= implausible(judged, training) & (training.highs > training.lows)
         layers.forecasts.value[layer, places] = np.where(lost[:, None], np.nan, value)

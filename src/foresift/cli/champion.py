@@ -88,7 +88,9 @@ def registry_of(arguments: argparse.Namespace) -> Registry:
     from foresift.tracking.store import Store
 
     job = arguments.job
-    return Registry(Store().require(), settings_of(job).name if JobSource(job).is_config else job)
+    return Registry(
+        Store().require(), str(settings_of(job).name) if JobSource(job).is_config else job
+    )
 
 
 def print_change(change: Succession, as_json: bool) -> None:

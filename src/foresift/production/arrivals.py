@@ -60,7 +60,8 @@ def stale(
         for name in sorted(set(before.series["unique_id"].to_pylist()) - set(panel.ids)):
             yield name, "It has gone from the data."
     calendar, live = panel.calendar, np.flatnonzero(panel.lengths)
-    allowed = rules.stale_after and int(rules.stale_after.total_seconds() * SECOND)
+    given = rules.stale_after
+    allowed = None if given is None else int(given.total_seconds() * SECOND)
     if calendar.kind == "counter":
         late = moment - series["arrived"].to_numpy() > (np.inf if allowed is None else allowed)
     else:

@@ -112,7 +112,7 @@ def _own_backtest(settings: Settings, result: Result, panel: Panel, wanted: Ints
 
 def _compare(both: Floats, origins: Origins, count: int) -> tuple[Ints, Floats, Floats, Floats]:
     """Test losses of shape (2, origins, horizon), as their mean over each origin's known steps."""
-    known = np.isfinite(both).all(axis=0)
+    known = np.isfinite(both[0] - both[1])
     scored = known.any(axis=1)
     by_origin = np.where(known, both, 0).sum(axis=2)[:, scored] / known.sum(axis=1)[scored]
     series, sizes = origins.series[scored], np.bincount(origins.series[scored], minlength=count)

@@ -24,10 +24,13 @@ def write_file(output: Output, job: str, forecasts: pa.Table) -> str:
     path = Path(output.path).resolve()
     partial = path.with_name(f".{path.stem}.partial{Path(output.path).suffix}")
     try:
+        # A rename would replace a device, or a file that is meant to be read-only.
+        if path.exists() and not (path.is_file() and os.access(path, os.W_OK)):
+            raise OSError("it is not an ordinary file that may be written")
         path.parent.mkdir(parents=True, exist_ok=True)
         with _locked(path.parent) as folder:
             try:
-                kept = _kept_rows(path, job, forecasts, output.accumulates)
+                kept = _kept_rows(Path(output.path), job, forecasts, output.accumulates)
                 write_table(partial, _joined(kept, forecasts))
                 if path.exists():
                     shutil.copymode(path, partial)

@@ -94,8 +94,8 @@ class ForecastRun:
             logger.warning("MLflow is down, so this machine's copy of the champion is used.")
         if found is None:
             raise ModelError(
-                f"'{self.job}' has no champion. `foresift run` selects one; under the rule"
-                " 'manual', `foresift promote` then approves it."
+                f"'{self.job}' has no champion. `foresift run` selects one; if 'promotion' is"
+                " manual or false, `foresift promote` then approves it."
             )
         self.version, self.champion = found
         if self.settings.horizon not in (None, horizon := self.champion.task["horizon"]):

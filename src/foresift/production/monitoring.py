@@ -95,10 +95,10 @@ def _model_alerts(
 ) -> Iterator[Alert]:
     live = [ids[i] for i in refitted.origins.series]
     known, lost = champion.has(live), refitted.lost_weight
-    for i in np.flatnonzero(~known):
+    for i in np.flatnonzero(~known).tolist():
         yield Alert("no_champion", live[i], "It has no champion, so the baseline forecasts it.")
     broken = known & (lost > MOST_LOST_WEIGHT)
-    for i in np.flatnonzero(broken):
+    for i in np.flatnonzero(broken).tolist():
         message = f"Models with {lost[i]:.0%} of the weight cannot be fitted to the new data."
         yield Alert("fit", live[i], message)
     p_values = np.where(broken | champion.fact("fallback", live, True), np.nan, refitted.residual_p)

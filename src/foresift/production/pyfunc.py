@@ -70,7 +70,7 @@ def save_pyfunc(models: Models, folder: Path, scratch: Path) -> None:
 
 def _signature(models: Models) -> ModelSignature:
     # MLflow's own datetime refuses time zones and text, both of which the reader takes.
-    inputs = [
+    inputs: list[Any] = [
         ColSpec("string", "unique_id", required=len(models.ids) > 1),
         ColSpec(AnyType(), "ds"),
         ColSpec("double", "y"),
@@ -79,7 +79,7 @@ def _signature(models: Models) -> ModelSignature:
     levels = map(level_name, models.recorded["levels"])
     bounds = [f"forecast-{side}-{level}" for level in levels for side in ("lo", "hi")]
     dated = pa.types.is_timestamp(models.series["unseen"].type)
-    outputs = [
+    outputs: list[Any] = [
         ColSpec("string", "unique_id"),
         ColSpec("datetime" if dated else "long", "ds"),
         ColSpec("long", "h"),

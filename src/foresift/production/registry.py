@@ -105,8 +105,8 @@ class Registry:
                 f"the registered model '{self.name}' is not Foresift's. Give the job another name."
             )
         previous = found.tags.get(_PREVIOUS_TAG)
-        place = (found.run_id, found.tags[_PATH_TAG])
-        return Version(number, *place, int(previous) if previous else None, found.description)
+        place = (str(found.run_id), found.tags[_PATH_TAG])
+        return Version(number, *place, int(previous) if previous else None, found.description or "")
 
     def load(self, version: Version) -> Models:
         with self.store.lock(f"copies {self.job}"):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import getpass
 import logging
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
@@ -26,6 +25,7 @@ from foresift.tracking.recording import Outcome, Recording
 from foresift.tracking.secrets import reason_of
 from foresift.tracking.spool import TrackedRun, upload_waiting
 from foresift.tracking.store import JOB_TAG, Store, StoreDown
+from foresift.tracking.upload import user_name
 
 if TYPE_CHECKING:
     from mlflow.entities import Run
@@ -109,7 +109,9 @@ def judge_selection(
         tags = registry.store.client.get_run(run_id).data.tags
         if JUDGED_TAG in tags:
             champion = registry.champion()
-            return Succession(tags[JUDGED_TAG], champion and champion.number, False, run_id)
+            return Succession(
+                tags[JUDGED_TAG], champion.number if champion else None, False, run_id
+            )
         return _carry_out(registry, run_id, decide, run_id)
 
 
@@ -129,9 +131,9 @@ def approve(
         challenger, facts = Models.of(result, run_id), _challenger(run_id, result)
 
     def decide(champion: Version | None) -> Decision:
-        why = f"Approved by {_user()}{_because(reason)}"
+        why = f"Approved by {user_name()}{_because(reason)}"
         decision = _replacing(registry, champion, challenger, series, PROMOTED, why)
-        return replace(decision, facts={"by": _user(), "reason": reason} | facts)
+        return replace(decision, facts={"by": user_name(), "reason": reason} | facts)
 
     return _by_hand(registry, run, decide, judged=run_id)
 
@@ -160,9 +162,9 @@ def roll_back(
         if latest is not None and restored.changed_task(latest) is None:
             # Otherwise the next selection would undo this on the same evidence.
             restored = restored.having_seen(latest)
-        why = f"Rolled back to version {number} by {_user()}{_because(reason)}"
+        why = f"Rolled back to version {number} by {user_name()}{_because(reason)}"
         decision = _replacing(registry, champion, restored, series, RESTORED, why)
-        facts = {"by": _user(), "reason": reason, "restored": number}
+        facts = {"by": user_name(), "reason": reason, "restored": number}
         return replace(decision, facts=facts, previous=None if series else target.previous or 0)
 
     return _by_hand(registry, registry.store.find_run(present.run_id), decide)
@@ -237,10 +239,3 @@ def _challenger(run_id: str, result: StoredResult) -> dict[str, str]:
 
 def _because(reason: str) -> str:
     return f": {reason.strip().rstrip('.')[:1_000]}." if reason.strip() else "."
-
-
-def _user() -> str:
-    try:
-        return getpass.getuser()
-    except (KeyError, OSError):
-        return "unknown"
