@@ -5,10 +5,10 @@ import time
 from contextlib import closing
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from foresift.arrays import Ints
 from foresift.chain.ingest import Ingested
+from foresift.environment import one_blas_thread
 from foresift.flows.dask_runner import DaskRunner
 from foresift.flows.runners import Runner
 from foresift.flows.side_by_side import in_order
@@ -26,7 +26,7 @@ def compute_batches(ingested: Ingested, recording: Recording, orchestrated: bool
     """Add every batch's tables to the recording. With `orchestrated`, the work is Prefect tasks."""
     plan, panel = ingested.plan, ingested.panel
     runner = (DaskRunner if plan.settings.on_dask else Runner)(plan, orchestrated)
-    with closing(runner), threadpool_limits(1, "blas"):
+    with closing(runner), one_blas_thread():
         batches = split(ingested, runner.slots)
         logger.info("Selecting and testing models for %s series", f"{len(panel):,}")
         if len(batches) == 1:

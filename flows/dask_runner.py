@@ -12,7 +12,7 @@ from foresift import __version__
 from foresift.chain.batch import run_batch
 from foresift.chain.plan import Plan
 from foresift.data.panel import Panel
-from foresift.environment import ONE_BLAS_THREAD, install_command, usable_cores
+from foresift.environment import ONE_BLAS_THREAD, install_command, one_blas_thread, usable_cores
 from foresift.errors import ForesiftError, SettingsError
 from foresift.tables import Tables
 from foresift.tracking.secrets import conceal
@@ -107,8 +107,6 @@ class Parcel:
         self.contents = pickle.dumps((replace(plan), panel), pickle.HIGHEST_PROTOCOL)
 
     def __call__(self) -> Tables:
-        from threadpoolctl import threadpool_limits
-
         if self.version != __version__:
             raise ClusterError(
                 f"a Dask worker has Foresift {__version__}, and this run {self.version}. Install"
@@ -116,5 +114,5 @@ class Parcel:
             )
         for name in self.plugins:
             import_module(name)
-        threadpool_limits(1, "blas")
+        one_blas_thread()
         return run_batch(*pickle.loads(self.contents))

@@ -48,7 +48,10 @@ def prefect_server(
         if meanwhile:
             meanwhile()
         _check_api(url)
-        yield url
+        try:
+            yield url
+        finally:
+            _flush_clients()
         return
     home = Path(os.environ.get("PREFECT_HOME") or Store().folder("prefect")).absolute()
     home.mkdir(parents=True, exist_ok=True)

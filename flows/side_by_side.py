@@ -13,6 +13,9 @@ def in_order(
     function: Callable[[Item], Value], items: Iterable[Item], slots: int, ahead: int
 ) -> Generator[Value, None, None]:
     """Like `map` on `slots` threads, with at most `ahead` results waiting to be taken."""
+    if slots == 1:
+        yield from map(function, items)
+        return
     threads = ThreadPoolExecutor(slots, "foresift")
     flying: deque[Future[Value]] = deque()
     try:

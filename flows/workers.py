@@ -13,6 +13,7 @@ from functools import cache
 from importlib import import_module
 from typing import IO, Any, TypeVar
 
+from foresift.environment import ONE_BLAS_THREAD
 from foresift.errors import ForesiftError
 from foresift.flows.children import start_child
 
@@ -77,7 +78,11 @@ class Worker:
             raise EOFError
         if self._process is None:
             self._process = start_child(
-                __name__, *self._plugins, stdin=subprocess.PIPE, stdout=subprocess.PIPE
+                __name__,
+                *self._plugins,
+                variables=ONE_BLAS_THREAD,
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
             )
         requests, answers = self._process.stdin, self._process.stdout
         assert requests and answers

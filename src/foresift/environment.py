@@ -1,9 +1,11 @@
 """The environment of a process that runs Foresift. Importing the library changes none of it."""
 
+import gc
 import json
 import os
 import sys
 from collections.abc import Mapping
+from contextlib import AbstractContextManager
 from pathlib import Path
 
 NO_CALLS_HOME = {
@@ -43,9 +45,19 @@ def keep_local() -> None:
 def prepare_command(verbose: bool) -> None:
     """Set up a process that belongs to the command line, before any large import."""
     set_defaults(ONE_BLAS_THREAD if verbose else ONE_BLAS_THREAD | QUIET)
+    # Imports make many objects and little garbage: the default of 700 costs a second.
+    gc.set_threshold(100_000, 20, 20)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+
+
+def one_blas_thread() -> AbstractContextManager[object]:
+    """For a process that is past reading `ONE_BLAS_THREAD`. It takes effect at once."""
+    import scipy.linalg  # noqa: F401  SciPy has a BLAS of its own, and only a loaded one is found
+    from threadpoolctl import threadpool_limits
+
+    return threadpool_limits(1, "blas")
 
 
 def allow_plugins_from(folder: Path) -> None:

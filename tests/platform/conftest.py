@@ -1,10 +1,12 @@
 import json
 import os
 import shutil
+import signal
 import sqlite3
 import subprocess
 import sys
 from contextlib import closing, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -79,7 +81,10 @@ class Workspace:
     def start(self, *words, **variables):
         command = [sys.executable, "-m", "foresift", *words]
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-        with background(command, cwd=self.folder, env=os.environ | variables, **pipes) as process:
+        # A shell's background job, which pytest may be, passes on that it ignores Ctrl-C.
+        heed = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+        options = {"cwd": self.folder, "env": os.environ | variables, "preexec_fn": heed}
+        with background(command, **options, **pipes) as process:
             yield process
 
     def run(self, *words, status=0, **variables):
@@ -104,11 +109,11 @@ class Workspace:
         """The id of the process that has reached the tripwire."""
         return int(self.wait_for(lambda: os.readlink(self.folder / "halted"), process))
 
-    def kill(self, process, signal=9):
+    def kill(self, process, number=signal.SIGKILL):
         """Signal the command alone, and see all that it started end. Returns their commands."""
         children = psutil.Process(process.pid).children(recursive=True)
         commands = [" ".join(child.cmdline()) for child in children]
-        process.send_signal(signal)
+        process.send_signal(number)
         process.wait(300)
         wait_until(lambda: not any(map(_is_alive, children)), what="the children to end")
         return commands

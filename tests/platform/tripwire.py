@@ -6,6 +6,7 @@ It halts once: the first process to arrive writes its id to `halted`, and waits 
 import os
 import sys
 import time
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -26,13 +27,18 @@ def halt():
         time.sleep(0.05)
 
 
+@cache
+def blas_threads():
+    pools = threadpoolctl.threadpool_info()
+    return max(pool["num_threads"] for pool in pools if pool["user_api"] == "blas")
+
+
 def noted(history, horizon):
     series = round(history[0] / 1000)
     if f"series {series}" == POINT:
         halt()
-    threads = max(pool["num_threads"] for pool in threadpoolctl.threadpool_info())
     with (FOLDER / "fits.log").open("a") as log:
-        print(series, os.getpid(), threads, file=log)
+        print(series, os.getpid(), blas_threads(), file=log)
     return np.full(horizon, history[-3:].mean())
 
 

@@ -1,6 +1,7 @@
 """The `foresift` command. Each subcommand is a module that is imported only when asked for."""
 
 import argparse
+import gc
 import os
 import signal
 import sys
@@ -71,10 +72,16 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = parser.parse_args(words)
     keep_local()
     allow_plugins_from(Path.cwd())
-    if argv is None:
-        prepare_command(arguments.verbose)
-        signal.signal(signal.SIGTERM, _interrupt)
-    return _run(arguments)
+    if argv is not None:
+        return _run(arguments)
+    prepare_command(arguments.verbose)
+    signal.signal(signal.SIGTERM, _interrupt)
+    status = _run(arguments)
+    if status in (128 + signal.SIGINT, 128 + signal.SIGTERM):
+        # All is tidied up, but Python would wait for the threads that are still inside a batch.
+        os._exit(status)
+    gc.freeze()  # spares a search through every object at exit
+    return status
 
 
 def _run(arguments: argparse.Namespace) -> int:
@@ -87,7 +94,7 @@ def _run(arguments: argparse.Namespace) -> int:
     except ForesiftError as error:
         return _complain(str(error), getattr(error, "exit_status", REFUSED))
     except KeyboardInterrupt as stop:
-        print("Interrupted.", file=sys.stderr)
+        print("Interrupted.", file=sys.stderr, flush=True)
         return 128 + (signal.SIGTERM if isinstance(stop, _Terminated) else signal.SIGINT)
     except BrokenPipeError:
         # The reader, such as `head`, has what it wants. Python would complain again at exit.

@@ -48,7 +48,7 @@ def open_run(store: Store, entry: Entry, may_exist: bool = False) -> None:
 
     run_id = find(entry.token) if may_exist else None
     if run_id is None:
-        tags = _shortened(entry.tags) | {TOKEN_TAG: entry.token, "mlflow.user": _user()}
+        tags = _shortened(entry.tags) | {TOKEN_TAG: entry.token, "mlflow.user": user_name()}
         tags |= {"mlflow.source.name": "foresift", "mlflow.source.type": "JOB"}
         if parent_id := entry.parent and find(entry.parent):
             tags["mlflow.parentRunId"] = parent_id
@@ -94,7 +94,7 @@ def _shortened(values: dict[str, str]) -> dict[str, str]:
     return {key: value[:LONGEST_VALUE] for key, value in values.items()}
 
 
-def _user() -> str:
+def user_name() -> str:
     try:
         return getpass.getuser()
     except (KeyError, OSError):
