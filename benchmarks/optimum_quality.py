@@ -3,7 +3,7 @@
 Every model is fitted to every series, so most fits are misspecified or overfitted, which is
 where local optima lie. The peers are arch for GARCH and APARCH (estimated power), and for ARMA
 SciPy's L-BFGS-B on the same objective from zero and four random starts. Higher orders are
-compared on every seventh series. Takes about five minutes, nearly all of it in the peers.
+compared on every seventh series. Takes about ten minutes, nearly all of it in the peers.
 
 arch bounds Σα + Σβ, which for APARCH admits models whose E σ^δ is infinite. We do not, so the
 last column counts the fits in which arch is ahead with such a model.
