@@ -137,14 +137,14 @@ def _choices(
         }
         for i, step in zip(series[:most], steps[:most], strict=True)
     ]
-    weights = (
+    before, after = (
         {row["selector"]: row["weight"] or 0.0 for row in record.provenance["summary"]["selectors"]}
         for record in (first, second)
     )
     return {
         "series": len(np.unique(series)),
         "first": changes,
-        "weights": [c for c in _changes(*weights) if c["before"] or c["after"]],
+        "weights": [c for c in _changes(before, after) if c["before"] or c["after"]],
     }
 
 

@@ -36,7 +36,7 @@ class Cursor:
 
     def until(self, end: int) -> list[pa.RecordBatch]:
         """The rows before the first one of a series from position `end` on."""
-        taken = []
+        taken: list[pa.RecordBatch] = []
         while (piece := self._waiting or next(self._pieces, None)) is not None:
             later = np.flatnonzero(positions(piece["unique_id"], self._order) >= end)
             if len(later):
@@ -58,7 +58,7 @@ def compare_table(
     counts = [np.bincount(places[places >= 0], minlength=len(ids)) for places in (before, after)]
     found += [
         Difference(name, ids[i], f"has {counts[0][i]:,} rows, and the replay {counts[1][i]:,}")
-        for i in np.flatnonzero(counts[0] != counts[1])
+        for i in np.flatnonzero(counts[0] != counts[1]).tolist()
     ]
     aligned = np.append(counts[0] == counts[1], False)
     recorded, replayed = recorded.filter(aligned[before]), replayed.filter(aligned[after])

@@ -59,7 +59,7 @@ def folder_history(folders: Sequence[Path], job: str, last: int | None = None) -
 
     def depth(link: Link) -> int:
         """Orders records that were written within one second."""
-        before = by_hash.get(link.previous.get("sha256"))
+        before = by_hash.get(link.previous.get("sha256", ""))
         return 1 + depth(before) if before and before.created == link.created else 0
 
     links.sort(key=lambda link: (link.created, depth(link)))

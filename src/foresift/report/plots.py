@@ -26,7 +26,7 @@ def plot_result(result: Result, series: str | None = None) -> Any:
         axes.plot(history.ds, history.y, color=INK, linewidth=1.2, label="history")
     for rank, level in enumerate(reversed(evidence.levels), 1):
         low, high = (forecasts[f"forecast-{side}-{level}"] for side in ("lo", "hi"))
-        style = {"color": BLUE, "alpha": 0.3 * rank / len(evidence.levels)}
+        style: dict[str, Any] = {"color": BLUE, "alpha": 0.3 * rank / len(evidence.levels)}
         if len(forecasts) == 1:
             axes.vlines(forecasts.ds, low, high, linewidth=8, label=f"{level}% interval", **style)
         else:

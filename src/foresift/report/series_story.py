@@ -108,11 +108,11 @@ def _combination(evidence: Evidence) -> Table:
         own = evidence.members[evidence.members.selector == selector]
         absent = [0.0] if len(own) < evidence.run.horizon else []
         steps = own.groupby("model", sort=False).h.agg(list)
-        models = [f"{model} at {step_ranges(found, 3)}" for model, found in steps.items()]
+        models = [f"{model} at {step_ranges(found)}" for model, found in steps.items()]
         if len(steps) == 1:
             models = list(steps.index)
         elif len(steps) > MOST_MODELS:
-            models[MOST_MODELS - 1 :] = [f"{len(steps) - MOST_MODELS + 1} more"]
+            models = [f"{steps.index[0]} at step {own.h.min()}", f"{len(steps) - 1} others later"]
         criterion, margins = evidence.run.criterion(selector), own.margin.dropna()
         # A margin in squared units, such as FIC's, says nothing without its scale.
         readable = len(margins) and margins.min() >= 0.01
@@ -226,15 +226,14 @@ def _rejections(evidence: Evidence) -> list[str]:
         name, meaning = _FINDINGS.get(test, (test, "the model does not fit"))
         count = (tests.test == test).sum()
         worst = list(dict.fromkeys(rows.sort_values("p_value", kind="stable").model))
-        models = joined(worst, 3)
-        if count > 1 and (several or len(rows) > 1):
-            share = f"all {count}" if len(rows) == count else f"{len(rows)} of the {count}"
-            models = (
-                f"{share} fitted models, {'most clearly ' if worst[3:] else ''}{joined(worst[:3])}"
-            )
         highest = p_value(rows.p_value.max())
         relation = "< 0.001" if highest[0] == "<" else f"{'≤' if len(rows) > 1 else '='} {highest}"
-        sentences.append(f"{name} rejects {models} (p {relation}): {meaning}.")
+        models = f"{joined(worst, 3)} (p {relation})"
+        if count > 1 and (several or len(rows) > 1):
+            share = f"all {count}" if len(rows) == count else f"{len(rows)} of the {count}"
+            which = "most clearly" if worst[3:] else "namely"
+            models = f"{share} fitted models (p {relation}), {which} {joined(worst[:3])}"
+        sentences.append(f"{name} rejects {models}: {meaning}.")
     return sentences
 
 
