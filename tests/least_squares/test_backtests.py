@@ -8,6 +8,9 @@ import pytest
 from least_squares.loops import frame, select, simulated
 
 import foresift
+from foresift.api import run_panel
+from foresift.chain.ingest import ingest
+from foresift.settings.loading import load_settings
 
 SETTINGS = {
     "tar": (
@@ -69,10 +72,6 @@ def test_the_example_with_regressors_finds_that_consumption_leads_output():
 
 
 def test_fred_md_is_screened_and_tested_against_an_autoregression(shared):
-    from foresift.api import run_panel
-    from foresift.chain.ingest import ingest
-    from foresift.settings.loading import load_settings
-
     changes = {"data": shared / "data/fred_md.csv", "evaluation": {"origins": 30}}
     ingested = ingest(load_settings(str(files("foresift.examples") / "fred_md.yaml"), changes))
     result = ingested.result(run_panel(ingested.plan, ingested.panel))

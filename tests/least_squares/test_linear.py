@@ -101,12 +101,26 @@ def test_future_values_are_matched_by_name_and_date():
     )
 
 
-def test_each_regressor_has_its_own_transform():
-    y, z = simulated(80), simulated(80, seed=1, level=50)
+@pytest.mark.parametrize(
+    ("steps", "by_pandas"),
+    [
+        (["log", "diff"], lambda z: np.log(z).diff()),
+        (["growth"], lambda z: z.pct_change()),
+        (["seasonal_diff", "diff"], lambda z: z.diff(12).diff()),
+    ],
+)
+def test_each_regressor_has_its_own_transform(steps, by_pandas):
+    data = frame(simulated(80), z=simulated(80, seed=1, level=50))
     entry = {"family": "arx", "regressors": ["z"]}
-    raw = select(frame(y, z=z), entry, regressors={"z": {"transform": ["log", "diff"]}})
-    prepared = select(frame(y[1:], z=np.diff(np.log(z))), entry)
+    raw = select(data, entry, regressors={"z": {"transform": steps}})
+    prepared = select(data.assign(z=by_pandas(data.z)).dropna(), entry)
     assert raw.forecasts.forecast[0] == pytest.approx(prepared.forecasts.forecast[0])
+
+
+def test_a_regressors_seasonal_difference_needs_a_season():
+    data, declared = frame(simulated(40), z=simulated(40)), {"z": {"transform": "seasonal_diff"}}
+    with pytest.raises(SettingsError, match="regressor 'z' needs a season"):
+        select(data, "oga", regressors=declared, season=1)
 
 
 @pytest.mark.parametrize(

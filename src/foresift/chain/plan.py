@@ -115,6 +115,12 @@ def make_plan(settings: Settings, panel: Panel) -> Plan:
                 raise SettingsError(
                     f"the step '{step.name}' needs a season, and the data has none. Set 'season'."
                 )
+    for name, regressor in settings.regressors.items():
+        if "seasonal_diff" in regressor.transform and not season:
+            raise SettingsError(
+                f"'seasonal_diff' of the regressor '{name}' needs a season, and the data has none."
+                " Set 'season'."
+            )
     plan = Plan(
         settings.model_copy(update={"horizon": horizon, "data": None, "future": None}),
         horizon,

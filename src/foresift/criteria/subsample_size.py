@@ -14,7 +14,7 @@ from foresift.criteria.subsampling import Subsampling
 from foresift.models.estimator import CELL_BUDGET, Estimator
 from foresift.models.family import FAMILIES
 from foresift.models.pool import build_estimator
-from foresift.models.status import Status
+from foresift.models.status import INELIGIBLE, Status
 from foresift.windows import Windows
 
 LARGEST_DEFAULT_PILOT = 100
@@ -31,6 +31,7 @@ class SizeSearch:
         self._regressors = pool.windows.regressors.names if pool.windows.regressors else ()
         self._candidates = pool.estimator.candidates
         self._smallest = 1 + fewest_points(pool.estimator, pool.windows, pool.horizon)
+        self._eligible = pool.fits.status[:, 0] < INELIGIBLE
         self._delta = options.delta or (0.4 if options.overlapping else 1 / 3)
         self._pilots: dict[int, Estimator] = {}
         labels = [candidate.label for candidate in self._candidates]
@@ -42,7 +43,7 @@ class SizeSearch:
         lengths, needs = span.ends - span.firsts, self._smallest.max(axis=0)
         # The largest size leaves a quarter of the points to be forecast at the last step.
         largest = lengths - self._horizon + 2 - np.maximum(lengths // 4, FEWEST_STRETCHES)
-        able = needs <= largest[:, None]
+        able = (needs <= largest[:, None]) & self._eligible[span.members]
         pilots = np.array([self._pilot(own) for own in able])
         sizes = np.zeros(len(lengths), dtype=np.int64)
         for pilot in np.unique(pilots[pilots >= 0]).tolist():

@@ -46,13 +46,14 @@ def choices(table: str, row: Any, shares: Sequence[float], trial: Trial) -> Iter
             *percentage(winners == candidate),
             paper=share,
             check=printed.CHECKED[table].get(row) if best else None,
+            note=printed.note(table, row) if best else "",
         )
 
 
 def _table(name: str, title: str, rows: Mapping[Any, Sequence[float]]) -> Table:
     key = "b" if name == "1" else "(p1, m)"
     cells = [Cell(f"{key} = {row}", partial(choices, name, row, rows[row])) for row in rows]
-    return Table(name, f"{title}, n = {LENGTHS[name]}", cells)
+    return Table(name, f"{title}, n = {LENGTHS[name]}", cells, 500 if name == "4" else 1_000)
 
 
 STUDY = Study(

@@ -55,3 +55,11 @@ CHECKED: dict[str, dict[object, float]] = {
     "3": {(1, 40): 50, (2, 40): 57},
     "4": {(1, 50): 78, (2, 50): 83},
 }
+
+
+def note(table: str, row: object) -> str:
+    if table == "2" and row in ((4, 10), (5, 10)):
+        return "Not reproducible: below m = 10 this pilot can be fitted at one size, or at none."
+    if table == "3":
+        return "Depends on the rule for a regime with too few rows, which the paper does not give."
+    return ""
