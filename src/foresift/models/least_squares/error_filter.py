@@ -8,8 +8,9 @@ import numpy as np
 
 from foresift.arrays import Flags, Floats
 from foresift.compiled import kernel
+from foresift.models.dot import dot
 from foresift.models.least_squares.iterate import forecast_gradients, iterate
-from foresift.models.least_squares.single import dot, least_squares
+from foresift.models.least_squares.single import least_squares
 from foresift.models.least_squares.sweep import EXACT_FIT
 
 MOST_ITERATIONS = 500

@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 
 from foresift.arrays import Flags, Floats, Ints
 from foresift.compiled import kernel, summing_kernel
-from foresift.models.least_squares.single import dot, least_squares
+from foresift.models.dot import dot
+from foresift.models.least_squares.single import least_squares
 from foresift.models.least_squares.sweep import COLLINEAR, EXACT_FIT
 
 SINGLE_ROUNDING = 2.0**-24

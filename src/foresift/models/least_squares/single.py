@@ -7,17 +7,10 @@ import numpy as np
 
 from foresift.arrays import Floats
 from foresift.compiled import summing_kernel
+from foresift.models.dot import dot
 from foresift.models.estimator import Model
 from foresift.models.least_squares.inference import orthonormalise, standard_errors
 from foresift.models.least_squares.sweep import EXACT_FIT
-
-
-@summing_kernel
-def dot(first: Floats, second: Floats) -> float:
-    total = 0.0
-    for t in range(len(first)):
-        total += first[t] * second[t]
-    return total
 
 
 @summing_kernel

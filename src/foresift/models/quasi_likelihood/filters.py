@@ -3,15 +3,7 @@
 import numpy as np
 
 from foresift.arrays import Floats, Ints
-from foresift.compiled import kernel, summing_kernel
-
-
-@summing_kernel
-def dot(first: Floats, second: Floats) -> float:
-    total = 0.0
-    for t in range(len(first)):
-        total += first[t] * second[t]
-    return total
+from foresift.compiled import kernel
 
 
 @kernel

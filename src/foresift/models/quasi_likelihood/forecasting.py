@@ -4,7 +4,7 @@ import numpy as np
 
 from foresift.arrays import Floats, Ints
 from foresift.compiled import kernel
-from foresift.models.quasi_likelihood.filters import dot
+from foresift.models.dot import dot
 from foresift.models.quasi_likelihood.layout import AR, END, FALL, GARCH, LEVEL, MA, POWER, RISE
 from foresift.models.quasi_likelihood.likelihood import FALLS, RESIDUAL, RISES, SAMPLE, STATE
 

@@ -9,7 +9,8 @@ import numpy as np
 
 from foresift.arrays import Floats, Ints
 from foresift.compiled import kernel
-from foresift.models.quasi_likelihood.filters import add_lagged, dot, fill, recurse
+from foresift.models.dot import dot
+from foresift.models.quasi_likelihood.filters import add_lagged, fill, recurse
 from foresift.models.quasi_likelihood.layout import AR, END, FALL, GARCH, LEVEL, MA, POWER, RISE
 
 SAMPLE, UNWOUND, RESIDUAL, RISES, FALLS, STATE, PRECISION, SPARE, OTHER, THIRD, SLOPES = range(11)

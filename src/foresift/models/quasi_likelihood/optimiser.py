@@ -6,7 +6,8 @@ import numpy as np
 
 from foresift.arrays import Floats, Ints
 from foresift.compiled import kernel
-from foresift.models.quasi_likelihood.filters import dot, fill, from_partials, to_partials
+from foresift.models.dot import dot
+from foresift.models.quasi_likelihood.filters import fill, from_partials, to_partials
 from foresift.models.quasi_likelihood.layout import (
     AR,
     END,
