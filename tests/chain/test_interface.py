@@ -51,6 +51,18 @@ def test_accuracy_follows_from_the_backtest():
     np.testing.assert_allclose(accuracy.mase, errors.groupby(groups).mean() / scale)
 
 
+def test_on_the_transformed_scale_errors_and_their_yardstick_are_of_the_transformed_series():
+    y = sales(4)
+    evaluation = {"origins": 10, "scale": "transformed"}
+    result = foresift.select(y, transform=["log", "diff"], evaluation=evaluation, **SMALL)
+    growth = np.diff(np.log(y))
+    np.testing.assert_allclose(
+        result.backtest.query("h == 2 and selector == 'aic'").y, growth[-10:]
+    )
+    expected = np.abs(growth[-10:] - growth[-22:-12]).mean()
+    np.testing.assert_allclose(result.accuracy.query("h == 2").baseline_mae, expected)
+
+
 def test_a_sliding_window_forgets_older_data():
     y, changed = sales(2), sales(2)
     changed[:30] *= 3

@@ -98,8 +98,8 @@ def _regressions(seasons: tuple[int, ...]) -> list[Entry]:
     screened["rows_per_coefficient"] = 10  # on a short series HDIC alone lets the path overfit
     adjust = _adjustment(seasons)
     return [
-        _pool("regressors_level", adjust, screened, weight=4),
-        _pool("regressors_changes", [*adjust, "diff"], screened, weight=4),
+        _pool("regressors_level", adjust, screened, weight=6),
+        _pool("regressors_changes", [*adjust, "diff"], screened, weight=12),
     ]
 
 

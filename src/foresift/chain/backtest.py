@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from foresift.arrays import Flags, Floats, Ints
+from foresift.chain.fallback import baseline
 from foresift.chain.labels import Labels
 from foresift.chain.plan import Plan
 from foresift.chain.selection import PoolRun, Selection
@@ -56,7 +57,7 @@ def run_backtest(plan: Plan, history: History, origins: Origins, labels: Labels)
         actuals - selectors.value, losses(evaluation.loss, selectors, actuals, levels)
     )
     verdict = decide(plan, lineup, evidence, Hindsight(origins, origins), labels)
-    baseline = lineup.forecasts.value[-1].copy()
+    yardstick = lineup.forecasts.value[-1].copy()
     forecasts, loss, substituted = selectors, evidence.losses, ~lineup.available
     if plan.decision in RULES:
         forecasts = lineup.forecasts
@@ -71,7 +72,7 @@ def run_backtest(plan: Plan, history: History, origins: Origins, labels: Labels)
         forecasts=forecasts,
         substituted=substituted,
         guarded=np.concatenate([guarded for _, _, guarded in parts], axis=1),
-        baseline=baseline,
+        baseline=yardstick,
         floors=lineup.floors,
         losses=loss,
         evidence=evidence,
@@ -130,5 +131,8 @@ def _replay(
         forecasts.spread[layer] = np.sqrt(np.where(own, selection.variance, np.nan))
     for layer in range(len(forecasts.value)):
         forecasts.value[layer] = run.detrended.forward(forecasts.value[layer])
+    # The yardstick on this scale is the baseline of the transformed series, as for MASE.
+    yardstick = baseline(run.detrended.windows.uncentered(), plan.horizon, labels).value
+    forecasts.value[-1] = np.where(np.isnan(yardstick), forecasts.value[-1], yardstick)
     unbounded = replace(lineup, floors=np.full_like(lineup.floors, -np.inf))
     return unbounded, run.detrended.forward(values), guarded

@@ -86,7 +86,7 @@ class PoolKeys(Strict):
         if count > MAX_CANDIDATES:
             raise ValueError(
                 f"the search has {count:,} candidates, and the limit is {MAX_CANDIDATES:,}. Use"
-                " fewer lags, `max_size` for subsets, or the family 'oga', which screens greedily."
+                " fewer lags, 'max_size' for subset_ar, or the greedy screening of 'oga'."
             )
         for criterion in self.scoring():
             objection = criterion.objection(entries)
