@@ -20,8 +20,9 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.last is not None and arguments.last < 1:
         raise SettingsError(f"--last is a number of records from 1, not {arguments.last}.")
 
-    from foresift.record.history import folder_history, logged_history
+    from foresift.record.history import folder_history
     from foresift.report.audit import history_entry, history_text
+    from foresift.tracking.history import logged_history
     from foresift.tracking.store import Store
 
     if arguments.records:

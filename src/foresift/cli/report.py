@@ -17,8 +17,8 @@ def run(arguments: argparse.Namespace) -> int:
     from foresift.record.integrity import require_intact
     from foresift.record.layout import RecordError, belongs_to_record
     from foresift.record.loading import load
-    from foresift.record.logged import open_record
     from foresift.report.page import render_report
+    from foresift.tracking.records import open_record
 
     with open_record(arguments.record) as (folder, _):
         require_intact(folder)
