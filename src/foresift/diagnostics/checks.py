@@ -1,10 +1,14 @@
 """The goodness-of-fit tests that every chosen model takes."""
 
-from typing import NamedTuple
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
 
 from foresift.diagnostics.ljung_box import ljung_box_statistic
 from foresift.diagnostics.portmanteau import squared_residual_statistic
-from foresift.models.estimator import Model
+
+if TYPE_CHECKING:
+    from foresift.models.estimator import Model
 
 TESTS = ("ljung_box", "portmanteau")
 USUAL_LAGS = 10
