@@ -203,3 +203,19 @@ def test_promotion_can_be_turned_off(job):
     job.configure(promotion=False)
     assert job.select(frame(a=autoregression(80)))["champion"] is None
     assert job.registry.champion() is None
+
+
+@pytest.mark.slow
+def test_a_plugin_beside_the_config_is_found_by_the_jobs_name(job, tmp_path_factory):
+    Path("own_models.py").write_text(
+        "import foresift\n"
+        "foresift.register_forecaster('highest', lambda history, horizon: [max(history)] * horizon)"
+    )
+    job.configure(plugins="own_models", candidates="highest", criteria=None, center=False)
+    y, folder, job.folder = autoregression(80), job.folder, tmp_path_factory.mktemp("elsewhere")
+    for words in (("run", job.config), ("forecast", job.name)):
+        frame(a=y).to_csv(folder / "data.csv", index=False)
+        process = job.start(*words, "--direct")
+        assert process.communicate() and process.returncode == 0
+        y = np.append(y, 54.0)
+    assert job.written()["forecast"].tolist() == [54.0] * 3

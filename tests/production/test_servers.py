@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 import sqlalchemy
 from production.simulated import autoregression, frame, head
-from servers import free_port, postgres, running_mlflow  # noqa: F401
+from servers import free_port, postgres, running_mlflow, wait_until  # noqa: F401
 
 from foresift.tracking.spool import waiting
 from foresift.tracking.store import Store
@@ -94,7 +94,7 @@ def test_with_mlflow_down_a_forecast_is_not_held_up_and_nothing_is_lost(job, mon
         flow(80, job.config)  # selects, and creates Prefect's database
         _, usual = flow(80)
     # The worst kind of outage: connections are accepted, and never answered.
-    with socket.create_server(("127.0.0.1", port)):
+    with wait_until(lambda: socket.create_server(("127.0.0.1", port)), what="the port"):
         found, down = flow(81)
     assert down < usual + 30
     assert (found["state"], found["scored"], len(job.written())) == ("pending", 2, 12)

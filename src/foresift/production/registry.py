@@ -25,6 +25,7 @@ from foresift.production.decision import Decision
 from foresift.production.models import ModelError, Models
 from foresift.tracking.embedded import read_json, write_json
 from foresift.tracking.secrets import reason_of
+from foresift.tracking.spool import RECENT_SECONDS, remove_older
 from foresift.tracking.store import Store, StoreDown, file_name, job_key
 
 if TYPE_CHECKING:
@@ -69,6 +70,11 @@ def reaching(store: Store) -> Iterator[None]:
             cause = reason_of(error).splitlines()[0]
             raise StoreDown(f"MLflow at {store.address} failed ({cause}).") from error
         raise
+
+
+def scratch_folder(store: Store) -> tempfile.TemporaryDirectory[str]:
+    remove_older(store.folder("scratch"), RECENT_SECONDS)  # what killed runs left
+    return tempfile.TemporaryDirectory(dir=store.folder("scratch"))
 
 
 class Registry:
@@ -166,7 +172,7 @@ class Registry:
             newest = self._settle()
             before = after = self.champion()
             decision = decide(before)
-            with tempfile.TemporaryDirectory(dir=self.store.folder("champions")) as scratch:
+            with scratch_folder(self.store) as scratch:
                 written = Path(scratch, DECISION)
                 decision.save(written, job=self.job, champion=before and before.number)
                 if decision.models is not None:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
@@ -11,13 +10,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from foresift.data.panel import Panel
-from foresift.errors import suggest
+from foresift.errors import ForesiftError, suggest
 from foresift.production.contest import Rules
 from foresift.production.decision import PROMOTED, RESTORED, Decision, decision_table, wholesale
 from foresift.production.jobs import SOURCE_TAG, latest_selection, remember, unknown_job
 from foresift.production.models import ModelError, Models
 from foresift.production.promotion import judge
-from foresift.production.registry import Registry, Version
+from foresift.production.registry import Registry, Version, scratch_folder
 from foresift.record.layout import record_hash
 from foresift.record.loading import StoredResult, load
 from foresift.settings.schema import Settings
@@ -56,7 +55,7 @@ class Succession:
 
 @contextmanager
 def recorded(store: Store, run_id: str) -> Iterator[StoredResult]:
-    with tempfile.TemporaryDirectory(dir=store.folder("champions")) as scratch:
+    with scratch_folder(store) as scratch:
         yield load(store.download_record(run_id, scratch))
 
 
@@ -145,10 +144,7 @@ def roll_back(
     registry.store.require()
     if (present := registry.champion()) is None:
         raise ModelError(f"'{registry.job}' has no champion. Make one with `foresift run`.")
-    latest = None
-    if run := latest_selection(registry.store, registry.job):
-        with recorded(registry.store, run.info.run_id) as result:
-            latest = Models.of(result, run.info.run_id)
+    latest = _latest_models(registry)
 
     def decide(champion: Version | None) -> Decision:
         number = to or (champion and champion.previous)
@@ -175,6 +171,17 @@ def decisions(store: Store, job: str) -> list[Run]:
     runs = [run for kind in ("selection", KIND) for run in store.runs(job, kind)]
     decided = [run for run in runs if SUMMARY_TAG in run.data.tags]
     return sorted(decided, key=lambda run: -run.info.end_time)
+
+
+def _latest_models(registry: Registry) -> Models | None:
+    """A selection whose record is lost must not stand in the way of a rollback."""
+    if run := latest_selection(registry.store, registry.job):
+        try:
+            with recorded(registry.store, run.info.run_id) as result:
+                return Models.of(result, run.info.run_id)
+        except ForesiftError as error:
+            logger.warning("%s The next selection may undo this rollback.", error)
+    return None
 
 
 def _replacing(
