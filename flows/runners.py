@@ -14,6 +14,8 @@ from foresift.tables import Tables
 
 SECONDS_WORTH_PROCESSES = 10
 """Starting a process costs about two seconds, and saves the share of time that holds the GIL."""
+SERIES_WORTH_PROCESSES = 2_000
+"""So many need no trial on threads, whose memory this process would keep to the end."""
 MOST_BATCHES_IN_STAGES = 16
 """Beyond this a batch is one task: eight would cost the server more than they tell."""
 
@@ -27,7 +29,10 @@ class Runner:
         self.plan, self.orchestrated = plan, orchestrated
         self.slots = plan.settings.workers or usable_cores()
         """How many batches can be computed at once."""
-        self.in_processes = plan.settings.runner == "processes"
+        self._is_free = plan.settings.runner == "auto" and self.slots > 1
+        self.in_processes = plan.settings.runner == "processes" or (
+            self._is_free and plan.series_count >= SERIES_WORTH_PROCESSES
+        )
         self._batches = self._remaining = 0
         self._pool = WorkerPool(self.slots, plan.settings.plugins)
 
@@ -49,7 +54,7 @@ class Runner:
             else:
                 work = partial(run_batch_in_stages, plan, panel)
         tables = work()
-        if plan.settings.runner == "auto" and self.slots > 1:
+        if self._is_free:
             ahead = (time.monotonic() - started) * self._remaining / self.slots
             worth = ahead > SECONDS_WORTH_PROCESSES and self._remaining > 2 * self.slots
             self.in_processes |= worth

@@ -29,6 +29,8 @@ ONE_BLAS_THREAD = dict.fromkeys(
     ["OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"], "1"
 )
 """Batches fill the cores, and the matrices of one series are too small to gain from more."""
+ONE_ALLOCATOR = {"ARROW_DEFAULT_MEMORY_POOL": "system"}
+"""With a pool of its own, Arrow keeps freed memory that NumPy cannot use, and NumPy the same."""
 
 
 def set_defaults(variables: Mapping[str, str]) -> None:
@@ -44,7 +46,7 @@ def keep_local() -> None:
 
 def prepare_command(verbose: bool) -> None:
     """Set up a process that belongs to the command line, before any large import."""
-    set_defaults(ONE_BLAS_THREAD if verbose else ONE_BLAS_THREAD | QUIET)
+    set_defaults(ONE_BLAS_THREAD | ONE_ALLOCATOR | ({} if verbose else QUIET))
     # Imports make many objects and little garbage: the default of 700 costs a second.
     gc.set_threshold(100_000, 20, 20)
     for stream in (sys.stdout, sys.stderr):

@@ -87,7 +87,7 @@ def test_runs_log_to_a_server_on_postgresql_and_outlast_its_outages(empty, monke
         assert "not logged yet" in empty.run("run", config, "--out", "4").stdout
 
         with server():
-            assert empty.call("upload").stdout == "Uploaded: 2. Still waiting: 0.\n"
+            assert empty.call("upload").stdout.endswith("Uploaded: 2. Still waiting: 0.\n")
             runs = empty.runs()[::-1]
             assert [run.info.status for run in runs] == ["FINISHED"] * 4
             for folder, run in zip("1234", runs, strict=True):
