@@ -9,7 +9,7 @@ from prefect.client.orchestration import get_client
 from prefect.exceptions import ObjectNotFound
 from prefect.logging import get_run_logger
 from prefect.runtime import flow_run
-from prefect.states import Crashed
+from prefect.states import Crashed, State
 
 from foresift.tracking.spool import FLOW_TAG
 from foresift.tracking.store import Store
@@ -52,6 +52,6 @@ def close_crashed(store: Store) -> None:
         with get_client(sync_client=True) as client, suppress(ObjectNotFound):
             found = client.read_flow_run(UUID(note.name))
             if found.state and not found.state.is_final():
-                state = Crashed(message="Its process died before it finished.")
+                state: State[None] = Crashed(message="Its process died before it finished.")
                 client.set_flow_run_state(found.id, state, force=True)
         note.unlink(missing_ok=True)

@@ -86,7 +86,7 @@ def select_in_flow(
     token = _handover.set(_Handover(ingested, tags or {}, parent))
     try:
         return selection_flow.with_options(flow_run_name=literal(str(settings.name)))(
-            ingested.source["source"], changed, out and str(Path(out).absolute())
+            ingested.source["source"], changed, str(Path(out).absolute()) if out else None
         )
     finally:
         _handover.reset(token)

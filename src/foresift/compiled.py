@@ -29,7 +29,7 @@ def summing_kernel(function: Function) -> Function:
 
 def _declare(function: Function, **options: Any) -> Function:
     dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
-    if not numba.config.DISABLE_JIT:
+    if is_jitted(dispatcher):  # it is not under NUMBA_DISABLE_JIT
         try:
             dispatcher._cache = _Cache(function)
         except RuntimeError:  # neither the install nor the user's cache folder is writable

@@ -10,7 +10,7 @@ from foresift.settings.grid import load_grid
 from foresift.tracking.ranking import cautions, ranked
 
 ORDERS = {
-    "mean": {"candidates": [{"family": "ar", "order": 0}]},
+    "zero": {"candidates": [{"family": "ar", "order": 0}], "center": False, "guard": False},
     "lags": {"candidates": [{"family": "ar", "order": "1..3"}]},
 }
 
@@ -77,7 +77,7 @@ def test_the_example_is_a_valid_grid():
 def test_each_point_is_a_child_run_with_the_score_of_its_own_backtest(workspace):
     sets = [workspace.data(2, f"{seed}.csv", seed) for seed in (1, 2)]
     grid = {"order": ORDERS, "data": sets}
-    config = workspace.job(horizon=1, evaluation={"origins": 35}, grid=grid, rank_by="mse")
+    config = workspace.job(horizon=1, grid=grid, rank_by="mse")
     said = workspace.call_json("experiment", config, "--out", "out")
 
     base = yaml.safe_load(Path(config).read_text())
@@ -90,7 +90,7 @@ def test_each_point_is_a_child_run_with_the_score_of_its_own_backtest(workspace)
         (child,) = workspace.runs(f"job: {row['variant']}, data={row['data']}")
         assert child.info.run_id == row["run_id"]
         assert child.data.tags["mlflow.parentRunId"] == parent.info.run_id
-    assert [row["variant"] for row in said["ranking"]] == ["order=lags"] * 2 + ["order=mean"] * 2
+    assert [row["variant"] for row in said["ranking"]] == ["order=lags"] * 2 + ["order=zero"] * 2
     assert parent.data.tags["foresift.best"] == "order=lags" and not said["warnings"]
     assert list(pd.read_csv("out/ranking.csv")["rank"]) == [1, 1, 2, 2]
     assert not workspace.runs()

@@ -161,7 +161,7 @@ def log_refusal(
 
 def as_params(settings: Mapping[str, Any], prefix: str = "") -> dict[str, str]:
     """Settings under dotted keys. What a user names, such as a regressor, stays in the values."""
-    params = {}
+    params: dict[str, str] = {}
     for key, value in settings.items():
         if isinstance(value, dict) and value and not prefix and key != "regressors":
             params |= as_params(value, f"{key}.")

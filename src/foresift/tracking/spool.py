@@ -62,7 +62,7 @@ class TrackedRun:
         parent: TrackedRun | None = None,
     ) -> None:
         self.store, self.parent = store, parent
-        self.entry = Entry(
+        self.entry: Entry = Entry(
             token=f"{time.time_ns()}-{secrets.token_hex(4)}",
             name=job,
             experiment=experiment or job,
