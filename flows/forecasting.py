@@ -7,18 +7,17 @@ from typing import Any
 from prefect import flow
 
 from foresift.flows.flow_runs import close_crashed, flow_tags, logging_to_prefect
-from foresift.flows.production import forecast_with_selections, resolve_job
+from foresift.flows.production import Job, forecast_with_selections, resolve_job
 from foresift.flows.selection import select_in_flow
 from foresift.production.forecasting import Forecast, ForecastRun
 from foresift.production.jobs import JobSource
 from foresift.production.ledger import KIND
-from foresift.settings.schema import Settings
 from foresift.tasks import forecast_run as stages
 from foresift.tasks.declaring import literal
 from foresift.tracking.spool import TrackedRun
 from foresift.tracking.store import Store
 
-_resolved: ContextVar[tuple[JobSource, Settings] | None] = ContextVar("resolved", default=None)
+_resolved: ContextVar[Job | None] = ContextVar("resolved", default=None)
 
 
 @flow(name="foresift-forecast", persist_result=False)
@@ -30,10 +29,10 @@ def forecast_flow(job: str, overrides: dict[str, Any] | None = None) -> Forecast
         overrides: Settings that replace the config's.
     """
     with logging_to_prefect():
-        source, settings = _resolved.get() or _resolve(job, overrides)
+        found = _resolved.get() or _resolve(job, overrides)
 
         def forecast() -> Forecast:
-            with ForecastRun(settings, flow_tags()) as run:
+            with ForecastRun(found.settings, found.outage, flow_tags()) as run:
                 close_crashed(run.run.store)
                 stages.find_champion(run)
                 stages.read(run)
@@ -42,10 +41,10 @@ def forecast_flow(job: str, overrides: dict[str, Any] | None = None) -> Forecast
                 stages.monitor(run)
                 return stages.track(run)
 
-        return forecast_with_selections(source, settings, forecast, select_in_flow)
+        return forecast_with_selections(found, forecast, select_in_flow)
 
 
-def _resolve(job: str, overrides: dict[str, Any] | None) -> tuple[JobSource, Settings]:
+def _resolve(job: str, overrides: dict[str, Any] | None) -> Job:
     """Nobody watches a scheduled run, so a config that has gone bad is logged as a failed run."""
     try:
         return resolve_job(job, overrides)
@@ -56,12 +55,11 @@ def _resolve(job: str, overrides: dict[str, Any] | None) -> tuple[JobSource, Set
             raise
 
 
-def forecast_in_flow(job: JobSource, settings: Settings) -> Forecast:
+def forecast_in_flow(job: Job) -> Forecast:
     """Run the flow for a job that is already resolved. Prefect sees none of its secrets."""
-    shown, token = job.shown(), _resolved.set((job, settings))
-    name = literal(str(settings.name))
+    shown, name, token = job.source.shown(), str(job.settings.name), _resolved.set(job)
     try:
-        given = shown.source if job.is_config else str(settings.name)
-        return forecast_flow.with_options(flow_run_name=name)(given, shown.overrides)
+        named = forecast_flow.with_options(flow_run_name=literal(name))
+        return named(shown.source if shown.is_config else name, shown.overrides)
     finally:
         _resolved.reset(token)

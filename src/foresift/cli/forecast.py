@@ -35,14 +35,14 @@ def run(arguments: argparse.Namespace) -> int:
 
     keys = ("data", "future", "output", "workers", "experiment")
     overrides = {key: value for key in keys if (value := getattr(arguments, key)) is not None}
-    job, settings = resolve_job(arguments.job, overrides)
+    job = resolve_job(arguments.job, overrides)
     with orchestration(arguments.direct):
         if arguments.direct:
-            found = forecast_directly(job, settings)
+            found = forecast_directly(job)
         else:
             from foresift.flows.forecasting import forecast_in_flow
 
-            found = forecast_in_flow(job, settings)
+            found = forecast_in_flow(job)
         print(_as_json(found) if arguments.json else _as_text(found), flush=True)
     return int(arguments.strict and bool(found.alerts))
 

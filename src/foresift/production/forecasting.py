@@ -59,11 +59,15 @@ class Forecast(Place):
 class ForecastRun:
     """Use as a context, and call the stages in the order in which they stand here."""
 
-    def __init__(self, settings: Settings, tags: Mapping[str, str] | None = None) -> None:
+    def __init__(
+        self, settings: Settings, outage: str | None, tags: Mapping[str, str] | None = None
+    ) -> None:
+        """An `outage` that is already known saves waiting for MLflow again."""
         self.settings, self.job, store = settings, str(settings.name), Store()
         shown = settings.model_dump(mode="json", include={"levels", "output", "monitoring"})
         params = as_params(shown) | {"data": shown_source(settings.data)}
         self.run = TrackedRun(store, self.job, ledger.KIND, settings.experiment, params, tags)
+        self.run.outage = outage
         self.registry = Registry(store, self.job)
         self._selected_data: str | None = None
         self._output: str | None = None
@@ -151,8 +155,9 @@ class ForecastRun:
         with self._writing():
             tags = ledger.keep(run, found.ledger, settings.record.data)
         run.finish(metrics, **tags, **{"foresift.alerts": json.dumps(counts)})
-        logger.info("Logging to MLflow")
-        run.upload()
+        if run.outage is None:
+            logger.info("Logging to MLflow")
+            run.upload()
         # Selecting again on the same data would only choose the same models.
         wanted = not counts.keys().isdisjoint(settings.monitoring.reselect_on)
         return Forecast(

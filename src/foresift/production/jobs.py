@@ -74,18 +74,19 @@ def _note(store: Store, job: str) -> Path:
     return store.folder("jobs") / f"{file_name(job)}.json"
 
 
-def find_job(store: Store, given: str) -> JobSource:
-    """The job of a config, or the one that was last selected under this name."""
+def find_job(store: Store, given: str) -> tuple[JobSource, str | None]:
+    """The job of a config, or the one last selected under this name; and any outage it met."""
     if JobSource(given).is_config:
-        return JobSource(given)
-    note = read_json(_note(store.require(), given))
+        return JobSource(given), None
+    note, outage = read_json(_note(store.require(), given)), None
     try:
         if run := latest_selection(store, given):
             note = {"source": run.data.tags[SOURCE_TAG]}
             remember(store, given, note["source"])
-    except StoreDown:
+    except StoreDown as error:
         if note is None:
             raise
+        outage = str(error)
     if note is None:
         raise unknown_job(store, given)
     try:
@@ -99,7 +100,7 @@ def find_job(store: Store, given: str) -> JobSource:
             f"the config of '{given}' was at {job.source}, and is not there now. Give its path in"
             " place of the name."
         )
-    return job
+    return job, outage
 
 
 def unknown_job(store: Store, given: str) -> SettingsError:
