@@ -43,6 +43,9 @@ def called_at(code: CodeType, offset: int) -> str | None:
 
 def owner(frame: FrameType | None) -> str:
     innermost = frame
+    # A kernel that returns an array calls this on its way out, so its sample is taken there.
+    if frame and frame.f_code.co_name == "_numba_unpickle":
+        return "kernels"
     while frame:
         module = frame.f_globals.get("__name__", "")
         if library := LIBRARIES.get(module.partition(".")[0]):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -79,12 +80,11 @@ class SarimaEstimator(Estimator):
                 self.candidates[candidate].spec | spec,
             )
 
+        parts = np.column_stack([taken.ordinary, taken.seasonal, taken.constant]).tolist()
+        listed = self._orders.tolist()
+
         def label(window: int, step: int, candidate: int) -> str:
-            p, q, seasonal_p, seasonal_q = self._orders[candidate]
-            parts = (seasonal_p, int(taken.seasonal[window]), seasonal_q)
-            season = "({},{},{})[{}]".format(*parts, period) if any(parts) else ""
-            drifts = taken.constant[window] and taken.ordinary[window] + parts[1] > 0
-            return f"ARIMA({p},{taken.ordinary[window]},{q}){season}{' with drift' * bool(drifts)}"
+            return _label(period, *listed[candidate], *parts[window])
 
         fits = Fits.empty((len(windows), horizon, len(self._orders)), describe)
         fits.label = label
@@ -108,6 +108,12 @@ class SarimaEstimator(Estimator):
             fits.size[:, :, candidate] = size[:, None]
         fits.rows[:] = stationary.lengths[:, None, None]
         return fits
+
+
+@cache
+def _label(period: int, p: int, q: int, P: int, Q: int, d: int, D: int, constant: int) -> str:
+    season = f"({P},{D},{Q})[{period}]" if P or D or Q else ""
+    return f"ARIMA({p},{d},{q}){season}{' with drift' if constant and d + D else ''}"
 
 
 def _describe(
