@@ -28,8 +28,8 @@ def summing_kernel(function: Function) -> Function:
 
 
 def _declare(function: Function, **options: Any) -> Function:
-    dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
-    if is_jitted(dispatcher):  # it is not under NUMBA_DISABLE_JIT
+    dispatcher: Any = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    if dispatcher is not function:  # NUMBA_DISABLE_JIT leaves it as it is
         try:
             dispatcher._cache = _Cache(function)
         except RuntimeError:  # neither the install nor the user's cache folder is writable
