@@ -68,9 +68,9 @@ if __name__ == "__main__":
     signal.setitimer(signal.ITIMER_PROF, 0.004, 0.004)
     status = main()
     signal.setitimer(signal.ITIMER_PROF, 0)
-    helpers = [thread for thread in threading.enumerate() if thread is not threading.main_thread()]
+    others = [thread for thread in threading.enumerate() if thread is not threading.main_thread()]
     seconds["Prefect"] += sum(
-        time.clock_gettime(time.pthread_getcpuclockid(t.ident)) for t in helpers
+        time.clock_gettime(time.pthread_getcpuclockid(t.ident)) for t in others
     )
     seconds["other"] += time.process_time() - seconds.total()
     seconds["Prefect"] += sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
