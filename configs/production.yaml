@@ -10,7 +10,7 @@ schedules:
   timezone: Pacific/Honolulu
 
 output:
-  path: out/forecasts.csv   # or .parquet, or postgresql+psycopg://user@host/database
+  path: issued/forecasts.csv   # or .parquet, or postgresql+psycopg://user@host/database
   keep: all                 # one forecast for each cutoff; `latest` keeps only the last
 
 promotion:
