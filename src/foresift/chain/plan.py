@@ -75,11 +75,6 @@ class Plan:
         names = [selector.name for selector in self.selectors]
         return [*names, self.decision] if self.decision in RULES else names
 
-    @property
-    def nonnegative(self) -> bool:
-        asked = self.settings.nonnegative
-        return not self.settings.own_pools() if asked is None else asked
-
     def origins(self, panel: Panel) -> tuple[Origins, Origins]:
         """The backtest's origins, and the final one of each series."""
         evaluation, lost = self.settings.evaluation, 0

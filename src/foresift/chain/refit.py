@@ -86,7 +86,6 @@ def refit(
     for label in (COMBINATION, "Seasonal naive", "Naive"):
         labels.number(label)  # so that the threads only read
     fitter = Members(settings, panel, members, labels)
-    nonnegative = not settings.own_pools() if settings.nonnegative is None else settings.nonnegative
     checked = (np.diff(origins.series, append=-1) != 0) & check
     forecasts, lowest = Forecasts.missing(len(origins), horizon), np.zeros((len(origins), 1))
     lost, residual_p = np.zeros((2, len(origins)))
@@ -100,7 +99,7 @@ def refit(
         weights[~np.isfinite(lineup.value)] = 0
         kept = weights.sum(axis=0)
         weights[-1] = kept == 0
-        lowest[place] = floors(training, nonnegative)
+        lowest[place] = floors(training, settings.cuts_at_zero())
         lineup.value[:] = np.maximum(lineup.value, lowest[place])
         forecasts[place] = blend(lineup, weights / weights.sum(axis=0), labels.number(COMBINATION))
         lost[place], residual_p[place] = (1 - kept.min(axis=1)).round(9), _median_p(layers)

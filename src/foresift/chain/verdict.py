@@ -48,7 +48,7 @@ class Lineup:
                 available[layer] = selection.winners[:, 0] >= 0
                 own = available[layer, :, None]
                 forecasts[layer] = selection.forecasts.where(own, forecasts[-1])
-        lowest = floors(training, plan.nonnegative)
+        lowest = floors(training, plan.settings.cuts_at_zero())
         clipped = np.any(forecasts.value[:-1] < lowest, axis=2)
         raised = replace(forecasts, value=np.maximum(forecasts.value, lowest))
         return cls(raised, available, lowest, clipped)

@@ -1,10 +1,7 @@
 """Forecasts in a CSV or Parquet file, which is replaced in one step."""
 
-import fcntl
 import os
 import shutil
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +12,7 @@ import pyarrow.parquet as pq
 from foresift.production.issued import KEY, OutputError
 from foresift.production.rows import by_series, instants, series_in
 from foresift.production.table_file import write_table
+from foresift.record.staging import locked_folder
 from foresift.record.stored import numbered, positions
 from foresift.record.table_files import read_pieces, schema_of, type_name
 from foresift.settings.lifecycle import Output
@@ -28,7 +26,7 @@ def write_file(output: Output, job: str, forecasts: pa.Table) -> str:
         if path.exists() and not (path.is_file() and os.access(path, os.W_OK)):
             raise OSError("it is not an ordinary file that may be written")
         path.parent.mkdir(parents=True, exist_ok=True)
-        with _locked(path.parent) as folder:
+        with locked_folder(path.parent) as folder:
             try:
                 kept = _kept_rows(Path(output.path), job, forecasts, output.accumulates)
                 write_table(partial, _joined(kept, forecasts))
@@ -47,17 +45,6 @@ def write_file(output: Output, job: str, forecasts: pa.Table) -> str:
             " whole. Free some space or check the permissions, or change 'output'."
         ) from None
     return output.path
-
-
-@contextmanager
-def _locked(folder: Path) -> Iterator[int]:
-    """The folder itself is the lock, so that no stray file stands beside the output."""
-    handle = os.open(folder, os.O_RDONLY)
-    try:
-        fcntl.flock(handle, fcntl.LOCK_EX)
-        yield handle
-    finally:
-        os.close(handle)
 
 
 def _kept_rows(path: Path, job: str, forecasts: pa.Table, accumulates: bool) -> pa.Table:

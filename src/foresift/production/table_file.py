@@ -5,22 +5,14 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from foresift.data.calendars import DAY, SECOND
 from foresift.production.rows import instants
-from foresift.record.table_files import TableFile
+from foresift.record.table_files import TableFile, date_unit
 
 
 def write_table(path: Path, table: pa.Table) -> None:
-    file = TableFile(path, table.schema, _date_unit(table))
+    dates = [instants(pc.unique(c)) for c in table.columns if pa.types.is_timestamp(c.type)]
+    file = TableFile(path, table.schema, date_unit(*dates))
     try:
         file.add(table)
     finally:
         file.close()
-
-
-def _date_unit(table: pa.Table) -> str:
-    dates = [instants(pc.unique(c)) for c in table.columns if pa.types.is_timestamp(c.type)]
-    for unit, size in (("D", DAY), ("s", SECOND)):
-        if not any((column % size).any() for column in dates):
-            return unit
-    return "us"

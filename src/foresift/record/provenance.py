@@ -112,7 +112,7 @@ def describe_plan(plan: Plan) -> dict[str, Any]:
         "seed": plan.settings.seed,
         "decision": plan.decision,
         "automatic": not plan.settings.own_pools(),
-        "nonnegative": plan.nonnegative,
+        "nonnegative": plan.settings.cuts_at_zero(),
         "pools": [pool.model_dump(mode="json") for pool in plan.pools],
         "selectors": [
             {"name": s.name, "pool": s.pool, "criterion": s.criterion.name, "prior": s.weight}

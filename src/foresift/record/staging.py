@@ -32,7 +32,7 @@ class Staging:
             raise RecordError(f"{folder} is a file. Name a folder for the record.")
         made = [place for place in (folder, *folder.parents) if not place.exists()]
         folder.mkdir(parents=True, exist_ok=True)
-        with _locked(folder):
+        with locked_folder(folder):
             _move_into_place(folder)
             _remove_leftovers(folder)
             _replaceable(folder, names)
@@ -44,7 +44,7 @@ class Staging:
 
     def commit(self) -> None:
         names = {path.name for path in self.path.iterdir()}
-        with _locked(self.folder):
+        with locked_folder(self.folder):
             _move_into_place(self.folder)
             obsolete = _replaceable(self.folder, names) - names
             (self.path / _OBSOLETE).write_text(json.dumps(sorted(obsolete)))
@@ -89,7 +89,7 @@ def _move_into_place(folder: Path) -> None:
 
 def _remove_leftovers(folder: Path) -> None:
     for path in folder.glob(f"{PARTIAL}*"):
-        with suppress(OSError), _locked(path, fcntl.LOCK_NB):
+        with suppress(OSError), locked_folder(path, fcntl.LOCK_NB):
             shutil.rmtree(path)
 
 
@@ -104,11 +104,12 @@ def _discard(path: Path, handle: int, made: list[Path], owner: int) -> None:
 
 
 @contextmanager
-def _locked(folder: Path, flags: int = 0) -> Iterator[None]:
+def locked_folder(folder: Path, flags: int = 0) -> Iterator[int]:
+    """The folder itself is the lock, so that no stray file stands in it. Gives its handle."""
     handle = os.open(folder, os.O_RDONLY)
     try:
         fcntl.flock(handle, fcntl.LOCK_EX | flags)
-        yield
+        yield handle
     finally:
         os.close(handle)
 

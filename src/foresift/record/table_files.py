@@ -12,6 +12,8 @@ import pyarrow.compute as pc
 import pyarrow.csv as csv
 import pyarrow.parquet as pq
 
+from foresift.arrays import Ints
+from foresift.data.calendars import DAY, SECOND
 from foresift.tables import TEXT
 
 ROWS_IN_PIECE = 1 << 17
@@ -19,6 +21,14 @@ _BLOCK_BYTES = 1 << 22
 _TYPES = {"text": TEXT, "integer": pa.int64(), "number": pa.float64(), "boolean": pa.bool_()}
 _FORMULA = r"'* *[=+\-@\t\r]"
 _NEGATIVE_NUMBER = r"^-\d+(\.\d+)?$"
+
+
+def date_unit(*instants: Ints) -> str:
+    """The coarsest unit in which all these times, or spans of time, can be written."""
+    for unit, size in (("D", DAY), ("s", SECOND)):
+        if not any((values % size).any() for values in instants):
+            return unit
+    return "us"
 
 
 def type_name(kind: pa.DataType) -> str:

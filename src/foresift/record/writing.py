@@ -12,12 +12,12 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from foresift.chain.ingest import Ingested
 from foresift.chain.plan import make_plan
-from foresift.data.calendars import DAY, SECOND
 from foresift.data.panel import Panel
 from foresift.data.storage import panel_to_arrow
 from foresift.record import layout
@@ -28,7 +28,7 @@ from foresift.record.provenance import describe
 from foresift.record.signing import public_text, signing_key
 from foresift.record.staging import Staging
 from foresift.record.stored import StoredTables
-from foresift.record.table_files import TableFile
+from foresift.record.table_files import TableFile, date_unit
 from foresift.result import Result
 from foresift.tables import COLUMNS
 
@@ -239,10 +239,7 @@ def _replaced(folder: Path, name: str | None) -> dict[str, Any] | None:
 
 def _date_unit(panel: Panel) -> str:
     spacing = [panel.calendar.step, *panel.calendar.slots] if panel.calendar.within_day else []
-    for unit, size in (("D", DAY), ("s", SECOND)):
-        if not any(step % size for step in spacing) and not (panel.stamps % size).any():
-            return unit
-    return "us"
+    return date_unit(np.array(spacing, dtype=np.int64), panel.stamps)
 
 
 @contextmanager

@@ -116,6 +116,10 @@ class Settings(OperationSettings, PoolKeys, ReadSettings):
             return (Pool(name="", **{key: getattr(self, key) for key in PoolKeys.model_fields}),)
         return self.pools or ()
 
+    def cuts_at_zero(self) -> bool:
+        """`nonnegative`, with its default resolved."""
+        return not self.own_pools() if self.nonnegative is None else self.nonnegative
+
     def named_regressors(self) -> tuple[str, ...]:
         """Columns that candidates name, which count as declared."""
         entries = [entry for pool in self.own_pools() for entry in pool.entries()]
