@@ -33,7 +33,8 @@ typecheck: $(READY)
 	cp -Rp src/foresift "$$tree" && cp -Rp flows tasks "$$tree/foresift" && \
 	cp pyproject.toml "$$tree" && cd "$$tree" && \
 	"$$root/$(BIN)/mypy" --cache-dir "$$root/.mypy_cache" -p foresift && \
-	"$$root/$(BIN)/lint-imports" --no-cache
+	"$$root/$(BIN)/lint-imports" --no-cache && \
+	"$$root/$(BIN)/python" "$$root/.ci/import_circles.py" foresift
 
 bench: $(READY)
 	$(BIN)/python benchmarks/run.py

@@ -4,13 +4,13 @@ python benchmarks/accuracy.py [--holdout] [--only accuracy|parts|speed]
 """
 
 import argparse
-import time
 from typing import Any
 
 import numpy as np
 from competitions import FREQUENCIES, LEVELS, SETS, Competition, load_competition
 from peer_environment import Paths, run_peer
 from threadpoolctl import threadpool_limits
+from timing import warm_seconds
 
 import foresift
 from foresift.chain.automatic import automatic_pools
@@ -99,10 +99,7 @@ def show_parts(sets: list[Competition], best: Any) -> None:
 
 def show_speed(holdout: bool) -> None:
     sample = load_competition("M3", "monthly", holdout).sample(TIMED_EVERY)
-    forecast(sample)
-    started = time.process_time()
-    forecast(sample)
-    ours = (time.process_time() - started) / len(sample.training)
+    ours = warm_seconds(lambda: forecast(sample)) / len(sample.training)
     rows = {"Foresift, the whole job": [1e3 * ours, 1.0]}
     for model in (*PEERS, "AutoARIMA"):
         seconds = float(run_peer("M3", "monthly", model, holdout, TIMED_EVERY)["seconds"])

@@ -6,29 +6,18 @@ The series is Diebold's liquor sales, from data/liquor.csv under FORESIFT_SHARED
 """
 
 import os
-import time
 import warnings
-from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 from statsmodels.tsa.ar_model import ar_select_order
 from threadpoolctl import threadpool_limits
+from timing import warm_seconds
 
 import foresift
 
 HORIZON, HIGHEST_ORDER, TARGET = 5, 15, 50
 SHARED = Path(os.environ.get("FORESIFT_SHARED", Path(__file__).resolve().parents[2] / "shared"))
-
-
-def seconds(work: Callable[[], object], repeats: int) -> float:
-    work()
-    times = []
-    for _ in range(repeats):
-        started = time.process_time()
-        work()
-        times.append(time.process_time() - started)
-    return float(np.median(times))
 
 
 def with_statsmodels(x: np.ndarray) -> None:
@@ -46,7 +35,7 @@ def main() -> None:
     warnings.simplefilter("ignore")
     table = foresift.read(path)
     changes = np.diff(np.log(table.y))
-    loop = seconds(lambda: with_statsmodels(changes[12:] - changes[:-12]), 1)
+    loop = warm_seconds(lambda: with_statsmodels(changes[12:] - changes[:-12]), 1)
     print(f"statsmodels loop, plug-in, AIC and BIC: {loop:.2f} s")
     for method, criteria in (("plugin", ["aic", "bic"]), ("direct", ["aic", "bic", "fic"])):
         settings = {
@@ -56,7 +45,7 @@ def main() -> None:
             "criteria": criteria,
             "evaluation": {"start": 0.5, "scale": "transformed"},
         }
-        ours = seconds(lambda given=settings: foresift.select(table, **given), 9)
+        ours = warm_seconds(lambda given=settings: foresift.select(table, **given), 9)
         print(
             f"Foresift, {method}, {', '.join(criteria)}: {1e3 * ours:.1f} ms,"
             f" {loop / ours:.0f}x faster; target {TARGET}x."

@@ -7,26 +7,20 @@ size during one fit, which Linux lets a process reset.
 """
 
 import re
-import time
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 from sklearn.linear_model import orthogonal_mp
 from threadpoolctl import threadpool_limits
+from timing import seconds
 
-from foresift.models.families.oga import GreedyRegression
-from foresift.models.pool import build_estimator
+from foresift.models.joined import build_estimator
+from foresift.models.oga.settings import GreedyRegression
 from foresift.windows import Regressors, Windows
 
 LENGTH, COUNT, REPEATS = 1_000, 10_000, 5
 STEPS = int(5 * np.sqrt(LENGTH / np.log(COUNT)))
-
-
-def seconds(function, *arguments, **options):
-    start = time.process_time()
-    function(*arguments, **options)
-    return time.process_time() - start
 
 
 def resident(field):

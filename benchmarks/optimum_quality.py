@@ -19,9 +19,9 @@ from scipy.optimize import minimize
 from scipy.signal import lfilter
 from scipy.special import gamma as gamma_function
 
-from foresift.models.families.quasi_likelihood import Aparch, Arma, Garch
-from foresift.models.pool import build_estimator
-from foresift.models.status import Status
+from foresift.models.joined import build_estimator
+from foresift.models.quasi_likelihood.settings import Aparch, Arma, Garch
+from foresift.status import Status
 from foresift.studies import bardet_processes as paper
 from foresift.studies.bardet_processes import Process
 from foresift.windows import Windows

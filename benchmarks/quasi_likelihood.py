@@ -5,26 +5,20 @@ maximises the exact likelihood with a Kalman filter, which is a costlier estimat
 conditional one, so each library's share is shown. The peers skip standard errors, as we do.
 """
 
-import time
 import warnings
 
 import numpy as np
 from arch import arch_model
 from statsmodels.tsa.arima.model import ARIMA
 from threadpoolctl import threadpool_limits
+from timing import seconds
 
-from foresift.models.pool import build_estimator
+from foresift.models.joined import build_estimator
 from foresift.studies.bardet import MODELS, SIXTY_SIX
 from foresift.windows import Windows
 
 LENGTH, TARGET, REPEATS = 2000, 200, 5
 ARMA, GARCH = SIXTY_SIX
-
-
-def seconds(function, *arguments):
-    start = time.process_time()
-    function(*arguments)
-    return time.process_time() - start
 
 
 def ours(x, entries):

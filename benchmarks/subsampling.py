@@ -4,19 +4,18 @@ AR(1) to AR(5) on Fukuchi's AR(2), with the default pilot and m. CPU time, warm,
 loop calls `lstsq` on slices of a lag matrix that it builds once, and must reach the same risks.
 """
 
-import time
-
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from threadpoolctl import threadpool_limits
+from timing import timed
 
-from foresift.studies.samples import Contest, arma, windows_of
+from foresift.studies.samples import ChallengerTest, arma, windows_of
 
 LENGTH, ORDERS, PILOT, BLOCK, TARGET, REPEATS = 1_000, range(1, 6), 3, 100, 50, 9
 
 
 def ours(x):
-    contest = Contest({"family": "ar", "order": list(ORDERS)}, "subsampling")
+    contest = ChallengerTest({"family": "ar", "order": list(ORDERS)}, "subsampling")
     return contest.run(windows_of(x[None]), 1)[0].scores.values[0, 0]
 
 
@@ -37,11 +36,6 @@ def with_numpy(x):
         distances[size] = np.mean((blocks - whole) ** 2)
     size = round((len(x) / BLOCK) ** 0.4 * min(distances, key=distances.get))
     return np.array([losses(x, order, size).mean() for order in ORDERS])
-
-
-def timed(function, x):
-    start = time.process_time()
-    return function(x), time.process_time() - start
 
 
 def main():

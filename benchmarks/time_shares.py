@@ -28,7 +28,7 @@ LIBRARIES = {
     "prefect": "Prefect",
     "mlflow": "MLflow",
 }
-WRITING = ("foresift.record.table_files", "foresift.tracking.checkpoints")
+WRITING = ("foresift.results.table_files", "foresift.runtime.checkpoints")
 seconds: Counter[str] = Counter()
 
 

@@ -5,11 +5,11 @@ from typing import Any
 
 from prefect import flow
 
-from foresift.flows.flow_runs import flow_tags, logging_to_prefect
-from foresift.flows.grid_run import run_grid
-from foresift.flows.loading import grid_of
 from foresift.flows.selection import select_in_flow
-from foresift.tasks.track import note_listing
+from foresift.jobs.experiment import run_grid
+from foresift.settings.job_config import grid_of
+from foresift.tasks.flow_runs import flow_tags, logging_to_prefect
+from foresift.tasks.recording import note_listing
 from foresift.tracking.listing import Listing
 
 

@@ -6,14 +6,14 @@ from typing import Any
 
 from prefect import flow
 
-from foresift.flows.flow_runs import close_crashed, flow_tags, logging_to_prefect
-from foresift.flows.production import Job, forecast_with_selections, resolve_job
 from foresift.flows.selection import select_in_flow
+from foresift.jobs.forecast import Job, forecast_with_selections, resolve_job
 from foresift.production.forecasting import Forecast, ForecastRun
 from foresift.production.jobs import JobSource
 from foresift.production.ledger import KIND
 from foresift.tasks import forecast_run as stages
 from foresift.tasks.declaring import literal
+from foresift.tasks.flow_runs import close_crashed, flow_tags, logging_to_prefect
 from foresift.tracking.spool import TrackedRun
 from foresift.tracking.store import Store
 

@@ -4,10 +4,10 @@ from pathlib import Path
 
 from prefect import flow
 
-from foresift.flows.flow_runs import flow_tags, logging_to_prefect
-from foresift.flows.study_run import Rerun, run_study
+from foresift.jobs.study import Rerun, run_study
 from foresift.tasks.cell import run_cell
-from foresift.tasks.track import note_listing
+from foresift.tasks.flow_runs import flow_tags, logging_to_prefect
+from foresift.tasks.recording import note_listing
 from foresift.tracking.listing import Listing
 
 

@@ -9,16 +9,15 @@ from typing import Any
 from prefect import flow
 
 from foresift.chain.ingest import Ingested
-from foresift.flows.batches import compute_batches
-from foresift.flows.direct import read_data, select_directly
-from foresift.flows.flow_runs import close_crashed, flow_tags, logging_to_prefect
-from foresift.flows.loading import settings_of
+from foresift.jobs.batches import record_chain
+from foresift.jobs.selection import read_data, select_directly
 from foresift.production.jobs import JobSource
-from foresift.tasks.declaring import literal
-from foresift.tasks.ingest import ingest
-from foresift.tasks.promote import promote
-from foresift.tasks.record import record
-from foresift.tasks.track import track
+from foresift.runtime.runners import Tasks
+from foresift.settings.job_config import settings_of
+from foresift.tasks import batch, task_of
+from foresift.tasks.declaring import literal, stage
+from foresift.tasks.flow_runs import close_crashed, flow_tags, logging_to_prefect
+from foresift.tasks.recording import promote, record, track
 from foresift.tracking.recording import Outcome, Recording, log_refusal, shown_source
 from foresift.tracking.spool import TrackedRun
 
@@ -56,10 +55,11 @@ def selection_flow(
     given = _handed_over() or _Handover(tags=JobSource(source, overrides or {}).tags())
     tags = {**given.tags, **flow_tags()}
     with logging_to_prefect():
-        ingested = ingest(lambda: given.ingested or _read(source, overrides, tags))
+        # It takes no arguments: a data URL may carry a token that Prefect must not see.
+        ingested = stage(lambda: given.ingested or _read(source, overrides, tags), "ingest")()
         with Recording(ingested, out, tags, given.parent) as recording:
             close_crashed(recording.run.store)
-            compute_batches(ingested, recording, orchestrated=True)
+            record_chain(recording, Tasks(task_of, batch))
             return promote(recording, track(record(recording)))
 
 

@@ -7,8 +7,8 @@ from prefect.events import emit_event
 from foresift.production.forecasting import Forecast, ForecastRun
 from foresift.production.monitoring import Alert
 from foresift.production.registry import model_name
+from foresift.runtime.retries import with_retries
 from foresift.tasks.declaring import stage
-from foresift.tasks.faults import with_retries
 
 MOST_SERIES_IN_EVENT = 20
 

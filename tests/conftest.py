@@ -9,6 +9,8 @@ keep_local()
 # Test workers already fill the cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+pytest_plugins = ["workspaces"]
+
 ROOT = Path(__file__).parent.parent
 
 

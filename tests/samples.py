@@ -5,9 +5,9 @@ import pandas as pd
 from scipy.signal import lfilter
 
 
-def autoregression(seed, n, phi):
-    noise = np.random.default_rng(seed).standard_normal(n + 200)
-    return lfilter([1], [1, *(-np.asarray(phi))], noise)[200:]
+def autoregression(seed, n, phi, warm_up=200):
+    noise = np.random.default_rng(seed).standard_normal(n + warm_up)
+    return lfilter([1], [1, *(-np.asarray(phi))], noise)[warm_up:]
 
 
 def sales(seed, n=96, period=12):

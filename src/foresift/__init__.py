@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from foresift.errors import DataError, ForesiftError, SettingsError
+from foresift.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from foresift.api import select
@@ -13,7 +14,6 @@ if TYPE_CHECKING:
     from foresift.result import Result
     from foresift.settings.schema import Settings
 
-__version__ = "0.1.0"
 __all__ = [
     "DataError",
     "ForesiftError",

@@ -7,8 +7,8 @@ from typing import Any
 from foresift.criteria.criterion import CRITERIA, Criterion
 from foresift.criteria.penalised import Penalised
 from foresift.errors import SettingsError
-from foresift.models.families.plugged import FORECASTERS, PluggedFunction, PluggedRegressor
 from foresift.models.family import FAMILIES, Family
+from foresift.models.plugged.settings import FORECASTERS, PluggedFunction, PluggedRegressor
 
 __all__ = [
     "Criterion",

@@ -1,7 +1,7 @@
 """A table from names to classes that imports each class only when it is asked for."""
 
 from importlib import import_module
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 from foresift.errors import SettingsError, suggest
 
@@ -26,7 +26,10 @@ class Registry(Generic[Entry]):
         if name not in self._entries:
             raise SettingsError(f"unknown {self.kind} '{name}'. {suggest(name, self._entries)}")
         entry = self._entries[name]
-        if not isinstance(entry, str):
-            return entry
-        module, _, attribute = entry.partition(":")
-        return getattr(import_module(module), attribute)
+        return imported(entry) if isinstance(entry, str) else entry
+
+
+def imported(path: str) -> Any:
+    """What `module:attribute` names."""
+    module, _, attribute = path.partition(":")
+    return getattr(import_module(module), attribute)

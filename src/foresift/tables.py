@@ -68,14 +68,15 @@ def complete(found: Mapping[str, pa.Table], date_type: pa.DataType) -> Tables:
         kinds = [date_type if c in _DATES else _KINDS.get(c, pa.float64()) for c in columns]
         return pa.schema(zip(columns, kinds, strict=True)).empty_table()
 
-    return {name: found[name] if name in found else empty(c) for name, c in COLUMNS.items()}
+    tables = {name: found[name] if name in found else empty(c) for name, c in COLUMNS.items()}
+    return {**tables, **found}
 
 
 def concatenate(batches: Sequence[Tables]) -> Tables:
     """The tables of several batches, end to end."""
     joined = {}
-    for name in batches[0]:
-        parts = [batch[name] for batch in batches]
+    for name in dict.fromkeys(name for batch in batches for name in batch):
+        parts = [batch[name] for batch in batches if name in batch]
         joined[name] = pa.concat_tables([part for part in parts if len(part)] or parts[:1])
     return joined
 

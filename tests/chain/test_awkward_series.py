@@ -4,7 +4,8 @@ import pytest
 from samples import autoregression, monthly, sales
 
 import foresift
-from foresift.chain import job
+from foresift.chain import batch
+from foresift.chain.fit import fit
 
 AR = {"transform": [], "candidates": {"family": "ar", "order": "0..6"}, "criteria": ["aic", "bic"]}
 
@@ -127,12 +128,12 @@ def test_hourly_data_gets_its_day_and_its_week():
 
 
 def test_an_unforeseen_fault_in_one_series_fails_that_series_alone(monkeypatch):
-    def faulty(state):
+    def faulty(state, pools):
         if (state.panel.values == 12345).any():
             raise FloatingPointError("overflow")
-        job.fit_candidates(state)
+        return fit(state, pools)
 
-    monkeypatch.setitem(job.STAGES, "fit", faulty)
+    monkeypatch.setattr(batch, "fit", faulty)
     panel = monthly(a=sales(0), b=np.r_[sales(1), 12345], c=sales(2))
     series = foresift.select(panel, horizon=2, **AR).series
     assert list(series.status) == ["ok", "failed", "ok"]

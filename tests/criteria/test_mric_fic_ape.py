@@ -4,7 +4,7 @@ from itertools import combinations
 
 import numpy as np
 import pytest
-from least_squares.loops import (
+from models.loops import (
     estimates,
     frame,
     gradient,

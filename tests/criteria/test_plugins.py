@@ -4,7 +4,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from least_squares.loops import frame, scores, select, simulated
+from models.loops import frame, scores, select, simulated
 from sklearn.linear_model import LinearRegression
 from sklearn.neighbors import KNeighborsRegressor
 
@@ -12,8 +12,8 @@ import foresift
 from foresift import SettingsError
 from foresift.chain.ingest import ingest
 from foresift.criteria.criterion import CRITERIA
-from foresift.models.families.linear import Autoregression
 from foresift.models.family import FAMILIES
+from foresift.models.linear.settings import Autoregression
 from foresift.plugins import Penalised
 from foresift.settings.loading import parse_settings
 

@@ -2,7 +2,7 @@ import re
 
 import numpy as np
 import pytest
-from least_squares.loops import frame, predict, regression, scores, select, simulated, solve
+from models.loops import frame, predict, regression, scores, select, simulated, solve
 
 from foresift import SettingsError
 from foresift.errors import ForesiftWarning

@@ -2,15 +2,13 @@
 
 import numpy as np
 import pandas as pd
+import samples
 
 AR_POOL = {"candidates": {"family": "ar", "order": "0..4"}, "criteria": "aic", "transform": []}
 
 
 def autoregression(length, phi=(0.6,), seed=0, level=50.0):
-    shocks = np.random.default_rng(seed).normal(size=length + 50)
-    for t in range(len(phi), len(shocks)):
-        shocks[t] += sum(weight * shocks[t - lag] for lag, weight in enumerate(phi, 1))
-    return level + shocks[50:]
+    return level + samples.autoregression(seed, length, phi, warm_up=50)
 
 
 def frame(start="2000-01-01", freq="MS", **series):

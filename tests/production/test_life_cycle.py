@@ -12,8 +12,8 @@ import pytest
 from production.simulated import autoregression, frame, head, mixed_panel
 
 import foresift
+from foresift.production.champion_changes import approve
 from foresift.production.registry import Registry
-from foresift.production.succession import approve
 from foresift.record.layout import file_hash, record_hash
 from foresift.tracking.store import Store
 

@@ -7,7 +7,7 @@ from production.simulated import AR_POOL, autoregression, frame, head
 
 import foresift
 from foresift.evaluation.diebold_mariano import diebold_mariano
-from foresift.production.contest import Rules
+from foresift.production.challenger_test import Rules
 from foresift.production.models import Models
 from foresift.production.promotion import Case, judge, verdict
 from foresift.settings.lifecycle import Monitoring, Promotion

@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pandas as pd
+from samples import autoregression
 
 from foresift.cli.main import main
 from foresift.record.writing import seal
@@ -35,9 +36,7 @@ ODD_NAMES = [
 
 def simulated(points=80, seed=0):
     """A monthly AR(2)."""
-    values = np.random.default_rng(seed).normal(size=points)
-    for t in range(2, points):
-        values[t] += 0.6 * values[t - 1] - 0.4 * values[t - 2]
+    values = autoregression(seed, points, (0.6, -0.4), warm_up=0)
     dates = pd.date_range("2015-01-01", periods=points, freq="MS")
     return pd.DataFrame({"ds": dates, "y": (20 + values).round(3)})
 

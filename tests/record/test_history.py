@@ -14,7 +14,7 @@ from foresift.tracking.store import Store
 @pytest.fixture(scope="module")
 def store_with_runs(tmp_path_factory):
     from foresift.chain.ingest import ingest
-    from foresift.flows.direct import select_directly
+    from foresift.jobs.selection import select_directly
     from foresift.settings.loading import parse_settings
 
     folder = tmp_path_factory.mktemp("store")

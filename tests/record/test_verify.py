@@ -22,13 +22,13 @@ from record.samples import (
 
 import foresift
 from foresift.chain import plan as planning
-from foresift.chain.batch import run_batch
+from foresift.chain.run import run_chain
 from foresift.data.storage import panel_to_arrow
 from foresift.record import replay
 from foresift.record.loading import StoredResult
-from foresift.record.overview import summarise
 from foresift.record.signing import signing_key
 from foresift.report.page import render_report
+from foresift.results.overview import summarise
 from foresift.settings.record import RecordSettings
 
 
@@ -186,10 +186,10 @@ def test_other_code_that_gives_the_same_results_verifies_and_is_mentioned(record
 def test_other_results_from_other_code_are_a_version_change(record, capsys, monkeypatch):
     def wider_intervals(plan, panel):
         settings = plan.settings.model_copy(update={"calibrate": False})
-        return run_batch(replace(plan, settings=settings), panel)
+        return run_chain(replace(plan, settings=settings), panel)
 
     reseal(record, from_older_code)
-    monkeypatch.setattr(replay, "run_batch", wider_intervals)
+    monkeypatch.setattr(replay, "run_chain", wider_intervals)
     status, answer = command_json(capsys, "verify", record)
     assert (status, answer["verdict"]) == (1, "version change")
     assert "forecast-lo-80" in failed(answer)["replay"]

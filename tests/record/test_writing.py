@@ -17,12 +17,13 @@ from record.samples import ODD_NAMES, POOL, manifest_of, panel_of, simulated, tr
 import foresift
 from foresift.chain.batch import run_batch
 from foresift.chain.ingest import ingest
-from foresift.record import staging, table_files, writing
+from foresift.record import staging, writing
 from foresift.record.integrity import SCHEMA
 from foresift.record.layout import RecordError, record_hash
-from foresift.record.stored import rows_of
 from foresift.record.verification import verify
 from foresift.record.writing import RecordWriter
+from foresift.results import table_files
+from foresift.results.scans import rows_of
 from foresift.settings.loading import parse_settings
 from foresift.tables import COLUMNS, words
 

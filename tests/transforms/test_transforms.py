@@ -9,7 +9,7 @@ from statsmodels.tsa.stattools import kpss
 
 import foresift
 from foresift.settings.transforms import Step, automatic_steps
-from foresift.transforms.detrend import detrend
+from foresift.transforms.detrend import apply_steps
 from foresift.transforms.difference import kpss_statistics
 from foresift.windows import Windows
 
@@ -18,7 +18,9 @@ HORIZON = 15
 
 def fitted(y, *steps, season=12):
     steps = [Step.model_validate(step) for step in steps]
-    return detrend(Windows.of(y, seasons=(season,) if season > 1 else ()), steps, False, HORIZON)
+    return apply_steps(
+        Windows.of(y, seasons=(season,) if season > 1 else ()), steps, False, HORIZON
+    )
 
 
 @pytest.mark.parametrize(

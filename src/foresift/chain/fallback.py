@@ -4,7 +4,7 @@ import numpy as np
 
 from foresift.chain.labels import Labels
 from foresift.evaluation.forecasts import Forecasts
-from foresift.models.rivals.random_walk import RandomWalk
+from foresift.models.baselines.estimator import RandomWalk
 from foresift.windows import Windows
 
 FALLBACK = "fallback"

@@ -4,12 +4,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from foresift.chain.plan import Plan, make_plan
-from foresift.chain.screening import refuse_series
+from foresift.chain.refusals import refuse_series
 from foresift.data.panel import Panel
 from foresift.data.reading import load
-from foresift.result import Result
 from foresift.settings.schema import Settings
-from foresift.tables import Tables
 
 
 @dataclass(frozen=True)
@@ -18,9 +16,6 @@ class Ingested:
     panel: Panel
     source: dict[str, Any]
     """How the data was read and repaired, with its SHA-256."""
-
-    def result(self, tables: Tables) -> Result:
-        return Result(self.plan.settings, tables, self.plan.decision, self.source, self.panel)
 
 
 def ingest(settings: Settings, data: Any = None) -> Ingested:

@@ -1,20 +1,19 @@
 """The settings resolved against the data: horizon, pools and selectors."""
 
-from __future__ import annotations
-
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from foresift.arrays import Ints
+from foresift.arrays import Floats, Ints
 from foresift.chain.automatic import automatic_pools
 from foresift.criteria.criterion import Criterion
 from foresift.data.panel import Panel
 from foresift.errors import SettingsError
 from foresift.evaluation.origins import Origins, place_origins
 from foresift.models.estimator import CELL_BUDGET, Estimator
-from foresift.models.pool import build_estimator
+from foresift.models.joined import build_estimator
 from foresift.settings.base import MAX_HORIZON
 from foresift.settings.pools import Pool
 from foresift.settings.schema import RULES, Settings
@@ -35,6 +34,20 @@ class Selector:
 
 
 @dataclass(frozen=True)
+class FixedPool:
+    """What an earlier decision has settled about one pool. Arrays go by series, then step."""
+
+    estimator: Estimator
+    labels: Ints
+    """Positions in `vocabulary`; 0, the empty label, where the pool makes no forecast."""
+    vocabulary: Sequence[str]
+    weights: Floats
+    powers: Floats
+    """By series: of the Box-Cox step, if the pool has one."""
+    with_regressors: bool
+
+
+@dataclass(frozen=True)
 class Plan:
     settings: Settings
     horizon: int
@@ -42,6 +55,8 @@ class Plan:
     regressors: tuple[str, ...]
     series_count: int
     """In the whole panel, of which a batch is a part."""
+    fixed: tuple[FixedPool, ...] | None = None
+    """For a refit: one for each pool, in place of its search."""
 
     @property
     def single(self) -> bool:
@@ -61,6 +76,8 @@ class Plan:
 
     @cached_property
     def estimators(self) -> tuple[Estimator, ...]:
+        if self.fixed is not None:
+            return tuple(pool.estimator for pool in self.fixed)
         return tuple(build_estimator(pool.entries(), self.regressors) for pool in self.pools)
 
     @property

@@ -1,9 +1,7 @@
-"""Forecast from new data with the members of an earlier decision, searching for nothing."""
+"""A refit: the selection's own stages on new data, with every choice fixed."""
 
-from __future__ import annotations
-
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, fields, is_dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,17 +9,17 @@ import pandas as pd
 import pyarrow as pa
 
 from foresift.arrays import Floats
-from foresift.chain.fallback import baseline
-from foresift.chain.forecast_tables import interval_columns
-from foresift.chain.guards import floors
-from foresift.chain.labels import Labels
-from foresift.chain.members import Layers, Members, positions
-from foresift.chain.training import History
-from foresift.chain.verdict import COMBINATION
+from foresift.chain.decide import Decision, decide
+from foresift.chain.detrend import detrend
+from foresift.chain.fit import fit
+from foresift.chain.fixed import fix_choices, positions
+from foresift.chain.forecast import Forecast, forecast
+from foresift.chain.plan import make_plan
+from foresift.chain.prepare import Batch, prepare
+from foresift.chain.score import Scored, score
 from foresift.data.panel import Panel
+from foresift.diagnostics.checks import residual_p_values
 from foresift.evaluation.calibration import Calibration
-from foresift.evaluation.decision import blend
-from foresift.evaluation.forecasts import Forecasts
 from foresift.evaluation.origins import Origins
 from foresift.models.estimator import CELL_BUDGET
 from foresift.settings.schema import Settings
@@ -32,13 +30,8 @@ Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
 
 @dataclass(frozen=True)
-class Refitted:
-    """Arrays go by origin, then horizon."""
-
+class Refitted(Forecast):
     origins: Origins
-    forecasts: Forecasts
-    calibration: Calibration
-    floors: Floats
     lost_weight: Floats
     """By origin: the largest weight, at any step, of the members that could not be refitted. At
     1 the baseline made the forecast."""
@@ -50,13 +43,11 @@ class Refitted:
     def table(self, panel: Panel, levels: tuple[float, ...]) -> pa.Table:
         """The forecasts table, where the origins are the ends of the series."""
         count, horizon = self.forecasts.value.shape
-        bounds = interval_columns(self.forecasts, self.calibration, levels, self.floors)
         columns = {
             "unique_id": text(np.repeat(self.origins.series, horizon), panel.ids),
             "ds": panel.dates(panel.future_stamps(horizon)[self.origins.series].ravel()),
             "h": np.tile(np.arange(1, horizon + 1), count),
-            "forecast": self.forecasts.value.ravel(),
-            **{name: bound.ravel() for name, bound in bounds.items()},
+            **{name: column.ravel() for name, column in self.columns(levels).items()},
             "model": text(self.forecasts.model.ravel(), self.labels),
         }
         return pa.table(columns)
@@ -77,36 +68,26 @@ def refit(
     The weight of a member that cannot be fitted goes to the others, and a series with no members
     gets the baseline. Without `check` the residuals are not tested.
     """
-    horizon = settings.horizon
-    assert horizon is not None
-    if origins is None:
-        live = np.flatnonzero(panel.lengths)
-        origins = Origins(live, panel.lengths[live], np.zeros_like(live))
-    labels, history = Labels(), History(panel, settings, horizon)
-    for label in (COMBINATION, "Seasonal naive", "Naive"):
-        labels.number(label)  # so that the threads only read
-    fitter = Members(settings, panel, members, labels)
-    checked = (np.diff(origins.series, append=-1) != 0) & check
-    forecasts, lowest = Forecasts.missing(len(origins), horizon), np.zeros((len(origins), 1))
-    lost, residual_p = np.zeros((2, len(origins)))
+    plan, live = make_plan(settings, panel), np.flatnonzero(panel.lengths)
+    wanted = origins or Origins(live, panel.lengths[live], np.zeros_like(live))
+    owners = positions(panel.ids, members["unique_id"])
+    stored = _stored_calibration(intervals, panel, plan.horizon)
 
-    def run(place: slice) -> None:
-        part = origins.take(place)
-        training = history.training(part)
-        layers = fitter.fit(part, training, horizon, checked[place])
-        lineup, weights = layers.forecasts, layers.weights
-        lineup[-1] = baseline(training.windows, horizon, labels)
-        weights[~np.isfinite(lineup.value)] = 0
-        kept = weights.sum(axis=0)
-        weights[-1] = kept == 0
-        lowest[place] = floors(training, settings.cuts_at_zero())
-        lineup.value[:] = np.maximum(lineup.value, lowest[place])
-        forecasts[place] = blend(lineup, weights / weights.sum(axis=0), labels.number(COMBINATION))
-        lost[place], residual_p[place] = (1 - kept.min(axis=1)).round(9), _median_p(layers)
+    def run(place: slice) -> Refitted:
+        own = wanted.take(place)
+        series, local = np.unique(own.series, return_inverse=True)
+        part = panel.take(series)
+        fixed = fix_choices(plan, part.ids, members[np.isin(owners, series)])
+        batch = prepare(fixed, part, replace(own, series=local))
+        scored = score(batch, fit(batch, detrend(batch)))
+        decision = decide(batch, scored, None)
+        final = forecast(batch, decision, None, stored.take(own.series))
+        p_values = _median_p(batch, scored, decision) if check else np.full(len(own), np.nan)
+        facts = (own, _lost_weight(batch, scored), p_values, batch.labels.vocabulary())
+        return Refitted(final.forecasts, final.calibration, final.floors, *facts)
 
-    list(mapper(run, _chunks(origins, fitter.cells(horizon))))
-    calibration = _stored_calibration(intervals, panel, origins, horizon)
-    return Refitted(origins, forecasts, calibration, lowest, lost, residual_p, labels.vocabulary())
+    cells = 8 * len(plan.names) * plan.horizon
+    return _joined(list(mapper(run, _chunks(wanted, cells))))
 
 
 def _chunks(origins: Origins, cells: int) -> list[slice]:
@@ -117,21 +98,47 @@ def _chunks(origins: Origins, cells: int) -> list[slice]:
     return [slice(*pair) for pair in zip(cuts[:-1], cuts[1:], strict=True)]
 
 
-def _median_p(layers: Layers) -> Floats:
-    order = np.argsort(layers.p_values, axis=0)
-    weights = np.where(np.isnan(layers.p_values), 0, layers.weights[:, :, 0])
-    totals = np.take_along_axis(weights, order, 0).cumsum(axis=0)
+def _joined(parts: Sequence[Any]) -> Any:
+    """Arrays, or dataclasses of them, end to end."""
+    first = parts[0]
+    if isinstance(first, Refitted):
+        # Each part has numbered its own labels.
+        shifts = np.cumsum([0, *(len(part.labels) for part in parts)])
+        for part, shift in zip(parts, shifts, strict=False):
+            part.forecasts.model += shift
+    if is_dataclass(first):
+        columns = ([getattr(part, field.name) for part in parts] for field in fields(first))
+        return type(first)(*map(_joined, columns))  # type: ignore[misc]
+    return sum(parts, []) if isinstance(first, list) else np.concatenate(parts)
+
+
+def _lost_weight(batch: Batch, scored: Scored) -> Floats:
+    kept = np.zeros((len(batch.origins), batch.plan.horizon))
+    for pool, available in zip(batch.plan.fixed or (), scored.offered.available, strict=True):
+        kept += pool.weights[batch.origins.series] * available[:, None]
+    return (1 - kept.min(axis=1)).round(9)
+
+
+def _median_p(batch: Batch, scored: Scored, decision: Decision) -> Floats:
+    weights, is_last = decision.weights[:, :, 0], np.diff(batch.origins.series, append=-1) != 0
+    p_values = np.full(weights.shape, np.nan)
+    for layer, selection in enumerate(scored.selections):
+        if selection is not None:
+            tested = np.flatnonzero(is_last & (weights[layer] > 0))
+            models = (selection.fits.describe(window, 0, 0) for window in tested.tolist())
+            with np.errstate(all="ignore"):
+                p_values[layer, tested] = residual_p_values(models, batch.training.windows.season)
+    order = np.argsort(p_values, axis=0)
+    totals = np.take_along_axis(np.where(np.isnan(p_values), 0, weights), order, 0).cumsum(axis=0)
     middle = (totals > totals[-1] / 2).argmax(axis=0)
-    median = np.take_along_axis(layers.p_values, order, 0)[middle, np.arange(len(middle))]
+    median = np.take_along_axis(p_values, order, 0)[middle, np.arange(len(middle))]
     return np.where(totals[-1] > 0, median, np.nan)
 
 
-def _stored_calibration(
-    intervals: pd.DataFrame, panel: Panel, origins: Origins, horizon: int
-) -> Calibration:
+def _stored_calibration(intervals: pd.DataFrame, panel: Panel, horizon: int) -> Calibration:
     stored = Calibration.none((len(panel), horizon))
     series, step = positions(panel.ids, intervals["unique_id"]), intervals["h"].to_numpy() - 1
     known = (series >= 0) & (step < horizon)
-    stored.scale[series[known], step[known]] = intervals["scale"].to_numpy()[known]
-    stored.freedom[series[known], step[known]] = intervals["freedom"].to_numpy()[known]
-    return Calibration(stored.scale[origins.series], stored.freedom[origins.series])
+    for name, values in vars(stored).items():
+        values[series[known], step[known]] = intervals[name].to_numpy()[known]
+    return stored

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     import pandas as pd
 
+    from foresift.production.champion_changes import ChampionChange
     from foresift.production.registry import Registry
-    from foresift.production.succession import Succession
 
 MOST_SHOWN = 20
 
@@ -23,8 +23,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from foresift.production.champion_changes import SUMMARY_TAG, VERSION_TAG, decisions
     from foresift.production.jobs import unknown_job
-    from foresift.production.succession import SUMMARY_TAG, VERSION_TAG, decisions
     from foresift.tables import to_frame
 
     registry, most = registry_of(arguments), None if arguments.all else MOST_SHOWN
@@ -82,9 +82,9 @@ def add_change_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def registry_of(arguments: argparse.Namespace) -> Registry:
-    from foresift.flows.loading import settings_of
     from foresift.production.jobs import JobSource
     from foresift.production.registry import Registry
+    from foresift.settings.job_config import settings_of
     from foresift.tracking.store import Store
 
     job = arguments.job
@@ -93,5 +93,5 @@ def registry_of(arguments: argparse.Namespace) -> Registry:
     )
 
 
-def print_change(change: Succession, as_json: bool) -> None:
+def print_change(change: ChampionChange, as_json: bool) -> None:
     print(json.dumps(asdict(change), indent=2) if as_json else f"Champion: {change}")

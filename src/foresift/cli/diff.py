@@ -14,7 +14,7 @@ def run(arguments: argparse.Namespace) -> int:
     from foresift.record.changes import changes_between
     from foresift.record.integrity import require_intact
     from foresift.record.loading import load
-    from foresift.report.audit import changes_text
+    from foresift.record.wording import changes_text
     from foresift.tracking.records import open_record
 
     with open_record(arguments.before) as first, open_record(arguments.after) as second:

@@ -33,14 +33,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from foresift.flows.loading import grid_of
+    from foresift.settings.job_config import grid_of
 
     overrides = running_overrides(arguments)
     if arguments.rank_by:
         overrides["rank_by"] = arguments.rank_by
     grid = grid_of(arguments.source, overrides)
 
-    from foresift.flows.grid_run import check_grid, run_grid
+    from foresift.jobs.experiment import check_grid, run_grid
     from foresift.report.terminal import story_text
     from foresift.tracking.ranking import cautions
 

@@ -31,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from foresift.flows.production import forecast_directly, resolve_job
+    from foresift.jobs.forecast import forecast_directly, resolve_job
 
     keys = ("data", "future", "output", "workers", "experiment")
     overrides = {key: value for key in keys if (value := getattr(arguments, key)) is not None}

@@ -21,7 +21,7 @@ def run(arguments: argparse.Namespace) -> int:
         raise SettingsError(f"--last is a number of records from 1, not {arguments.last}.")
 
     from foresift.record.history import folder_history
-    from foresift.report.audit import history_entry, history_text
+    from foresift.record.wording import history_entry, history_text
     from foresift.tracking.history import logged_history
     from foresift.tracking.store import Store
 

@@ -10,9 +10,9 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any, NoReturn
 
-from foresift import __version__
 from foresift.environment import allow_plugins_from, keep_local, prepare_command
 from foresift.errors import ForesiftError, suggest
+from foresift.version import __version__
 
 COMMANDS = {
     "run": "choose a model for each horizon, test it, forecast, and log the run",

@@ -11,7 +11,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from foresift.production.succession import approve
+    from foresift.production.champion_changes import approve
 
     change = approve(registry_of(arguments), arguments.run, arguments.series, arguments.reason)
     print_change(change, arguments.json)

@@ -13,7 +13,7 @@ from foresift.report.blocks import Section, Story, Table
 from foresift.studies.catalog import STUDIES, find_study
 
 if TYPE_CHECKING:
-    from foresift.flows.study_run import Rerun
+    from foresift.jobs.study import Rerun
     from foresift.tracking.listing import Rows
 
 
@@ -38,7 +38,7 @@ def run(arguments: argparse.Namespace) -> int:
         return _list_studies(arguments.json)
     study = find_study(arguments.study)
 
-    from foresift.flows.study_run import Rerun, run_study
+    from foresift.jobs.study import Rerun, run_study
     from foresift.report.terminal import story_text
     from foresift.tracking.listing import check_folder
 

@@ -11,7 +11,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from foresift.production.succession import roll_back
+    from foresift.production.champion_changes import roll_back
 
     change = roll_back(registry_of(arguments), arguments.to, arguments.series, arguments.reason)
     print_change(change, arguments.json)

@@ -30,11 +30,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from foresift.flows.loading import settings_of
+    from foresift.settings.job_config import settings_of
 
     settings = settings_of(arguments.source, _overrides(arguments))
 
-    from foresift.flows.direct import check_setup, read_data, select_directly
+    from foresift.jobs.selection import check_setup, read_data, select_directly
     from foresift.production.jobs import JobSource
 
     check_setup(settings, arguments.out)

@@ -50,7 +50,7 @@ def orchestration(direct: bool) -> Iterator[None]:
     if direct:
         yield
         return
-    from foresift.flows.server import prefect_server
+    from foresift.runtime.server import prefect_server
 
     with prefect_server(meanwhile=_get_ready):
         yield
@@ -64,7 +64,7 @@ def _get_ready() -> None:
 
 def as_json(content: dict[str, Any], place: Place | None = None) -> str:
     """Strict JSON, in which a number that is not finite is null."""
-    from foresift.record.overview import as_json as plain
+    from foresift.results.overview import as_json as plain
 
     keys = ("run_id", "state", "link", "outage") if place else ()
     return json.dumps(plain(content) | {key: getattr(place, key) for key in keys}, indent=2)

@@ -15,7 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from foresift.errors import SettingsError
-    from foresift.flows.serving import scheduled_jobs, serve
+    from foresift.runtime.serving import scheduled_jobs, serve
     from foresift.tracking.secrets import conceal
 
     if not 0 <= arguments.port < 2**16:

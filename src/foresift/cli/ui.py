@@ -10,8 +10,8 @@ from contextlib import suppress
 from http.client import HTTPConnection, HTTPException
 
 from foresift.errors import SettingsError
-from foresift.flows.children import start_child, stop_child
-from foresift.flows.server import HOST, ServerError
+from foresift.runtime.children import start_child, stop_child
+from foresift.runtime.server import HOST, ServerError
 from foresift.tracking.secrets import conceal
 from foresift.tracking.store import UI_PORT, Store
 

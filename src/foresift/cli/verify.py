@@ -31,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from foresift.record.replay import TOLERANCE
     from foresift.record.verification import verify
-    from foresift.report.audit import verification_text
+    from foresift.record.wording import verification_text
     from foresift.tracking.records import check_run, open_record
 
     with open_record(arguments.record) as (folder, run_id):

@@ -10,7 +10,7 @@ from foresift.criteria.scores import TIE, Curve, FittedPool, lowest
 from foresift.criteria.validation import prediction_errors
 from foresift.errors import SettingsError
 from foresift.models.estimator import CELL_BUDGET, Candidate
-from foresift.models.status import INELIGIBLE
+from foresift.status import INELIGIBLE
 
 FEWEST_ERRORS = 3
 """A candidate that can be fitted only for the last one or two errors is not scored."""

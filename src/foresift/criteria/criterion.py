@@ -73,7 +73,7 @@ CRITERIA: Registry[Criterion] = Registry(
         "mric": f"{_HOME}.mric:Mric",
         "fic": f"{_HOME}.fic:Fic",
         "ape": f"{_HOME}.ape:Ape",
-        "subsampling": f"{_HOME}.subsampling:Subsampling",
+        "subsampling": f"{_HOME}.subsampling.criterion:Subsampling",
         "fixed": f"{_HOME}.fixed:Fixed",
     },
 )

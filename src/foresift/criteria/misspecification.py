@@ -7,7 +7,7 @@ import numpy as np
 from foresift.arrays import Floats
 from foresift.criteria.scores import FittedPool, Scores, lowest
 from foresift.criteria.validation import following_values
-from foresift.models.status import INELIGIBLE
+from foresift.status import INELIGIBLE
 
 EXPONENTS = (0.6, 0.55, 0.7, 0.8, 0.9)
 """Tried by `alpha: auto`. The default comes first, and so wins a tie."""

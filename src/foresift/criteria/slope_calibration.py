@@ -11,7 +11,7 @@ from foresift.arrays import Floats
 from foresift.compiled import kernel
 from foresift.criteria.scores import Curve, Scores
 from foresift.models.estimator import Fits
-from foresift.models.status import INELIGIBLE
+from foresift.status import INELIGIBLE
 
 FEWEST_DIMENSIONS = 6
 SHORTEST_TAIL = 4

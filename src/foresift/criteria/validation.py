@@ -4,7 +4,7 @@ import numpy as np
 
 from foresift.arrays import Floats, Ints
 from foresift.models.estimator import CELL_BUDGET, Estimator
-from foresift.models.status import INELIGIBLE, Status
+from foresift.status import INELIGIBLE, Status
 from foresift.windows import Windows
 
 

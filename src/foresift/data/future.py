@@ -6,16 +6,16 @@ import numpy as np
 
 from foresift.arrays import Floats, offsets_of, ranges
 from foresift.data.calendars import Calendar, instants_of
-from foresift.data.dates import Dates
-from foresift.data.found import Found, series_ids, sorted_rows
-from foresift.data.frequency import align_days
-from foresift.data.gaps import Spaced, regressors_at
-from foresift.data.layouts import dated_table
-from foresift.data.numbers import NumberReader
-from foresift.data.periods import without_duplicates
+from foresift.data.cells.dates import Dates
+from foresift.data.cells.numbers import NumberReader
+from foresift.data.layout.long_or_wide import dated_table
+from foresift.data.layout.observations import Found, series_ids, sorted_rows
 from foresift.data.report import Notes, listed
-from foresift.data.rows import Rows
-from foresift.data.sources import open_source
+from foresift.data.series.frequency import align_days
+from foresift.data.series.gaps import Spaced, regressors_at
+from foresift.data.series.periods import without_duplicates
+from foresift.data.series.rows import Rows
+from foresift.data.sources.opening import open_source
 from foresift.data.table import Column, Table
 from foresift.errors import DataError
 from foresift.settings.base import as_list

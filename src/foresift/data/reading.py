@@ -10,16 +10,16 @@ import numpy as np
 import pyarrow as pa
 
 from foresift.data.calendars import WORKING_WEEK, Calendar
-from foresift.data.filling import carry_regressors, fill_gaps
-from foresift.data.found import sorted_rows
 from foresift.data.future import future_regressors
-from foresift.data.gaps import Spaced, space_rows
-from foresift.data.layouts import find_values
+from foresift.data.layout.long_or_wide import find_values
+from foresift.data.layout.observations import sorted_rows
 from foresift.data.panel import Panel
-from foresift.data.periods import put_on_calendar
 from foresift.data.report import Notes, ReadReport, counted
-from foresift.data.rows import Rows
-from foresift.data.sources import open_source
+from foresift.data.series.filling import carry_regressors, fill_gaps
+from foresift.data.series.gaps import Spaced, space_rows
+from foresift.data.series.periods import put_on_calendar
+from foresift.data.series.rows import Rows
+from foresift.data.sources.opening import open_source
 from foresift.errors import DataError, ForesiftWarning
 from foresift.settings.frequencies import parse_frequency
 from foresift.settings.reading import ReadSettings, reading_settings

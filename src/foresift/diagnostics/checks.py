@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, NamedTuple
 
+import numpy as np
+
+from foresift.arrays import Floats
 from foresift.diagnostics.ljung_box import ljung_box_statistic
 from foresift.diagnostics.portmanteau import squared_residual_statistic
 
@@ -35,3 +39,16 @@ def check_fit(model: Model, season: int) -> tuple[Check, Check]:
     else:
         square = squared_residual_statistic(residuals, square_lags)
     return Check(lags, lags - model.mean_parameters, level), Check(square_lags, square_lags, square)
+
+
+def residual_p_values(models: Iterable[Model], season: int) -> Floats:
+    """Ljung-Box; for a model of the variance, with the portmanteau test by Bonferroni's rule."""
+    from scipy.special import chdtrc
+
+    rows = []
+    for model in models:
+        level, square = check_fit(model, season)
+        rows.append((*level[1:], square.freedom, square.statistic if model.portmanteau else np.nan))
+    table = np.array(rows).reshape(-1, 2, 2)
+    p_values = chdtrc(table[:, :, 0], table[:, :, 1])
+    return np.minimum(np.fmin.reduce(p_values, axis=1) * np.isfinite(p_values).sum(axis=1), 1)

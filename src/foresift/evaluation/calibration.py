@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from foresift.arrays import Floats
-from foresift.evaluation.hindsight import Hindsight
+from foresift.arrays import Floats, Index
+from foresift.evaluation.information_set import InformationSet
 
 PRIOR_ERRORS = 16.0
 """The models' own spread counts as this many independent errors."""
@@ -28,6 +28,9 @@ class Calibration:
     def none(cls, shape: tuple[int, ...]) -> Calibration:
         return cls(np.ones(shape), np.full(shape, np.inf))
 
+    def take(self, index: Index) -> Calibration:
+        return Calibration(*(values[index] for values in vars(self).values()))
+
     def deviations(self, level: float) -> Floats:
         """Half the width of the interval at `level`, in units of the forecast's spread."""
         from scipy.special import stdtrit
@@ -38,7 +41,7 @@ class Calibration:
         return self.scale * np.exp(np.interp(1 / self.freedom, grid, exact))
 
 
-def calibrate(standardised: Floats, hindsight: Hindsight) -> Calibration:
+def calibrate(standardised: Floats, information: InformationSet) -> Calibration:
     """Update the scale with the mean absolute standardised error known at each origin.
 
     Overlapping h-step errors count as a part of an error each, and a horizon borrows from the
@@ -46,9 +49,9 @@ def calibrate(standardised: Floats, hindsight: Hindsight) -> Calibration:
     heavier the tails.
     """
     sizes = np.minimum(np.abs(standardised), LARGEST_ERROR) * np.sqrt(np.pi / 2)
-    shares = hindsight.independence(sizes.shape[1])
-    sums, counts = (_borrow(total[0] * shares) for total in hindsight.totals(sizes[None]))
-    trained = hindsight.now.ends[:, None] / np.arange(1, counts.shape[1] + 1)
+    shares = information.independence(sizes.shape[1])
+    sums, counts = (_borrow(total[0] * shares) for total in information.totals(sizes[None]))
+    trained = information.now.ends[:, None] / np.arange(1, counts.shape[1] + 1)
     freedom = np.maximum(1 + np.maximum(counts, TRAINING_SHARE * trained), 2)
     return Calibration((PRIOR_ERRORS + sums) / (PRIOR_ERRORS + counts), freedom)
 

@@ -7,7 +7,7 @@ import numpy as np
 from foresift.arrays import Flags, Floats
 from foresift.compiled import kernel
 from foresift.evaluation.forecasts import Forecasts
-from foresift.evaluation.hindsight import Hindsight
+from foresift.evaluation.information_set import InformationSet
 
 TIE = 1e-10
 TRIM = 0.15
@@ -16,9 +16,9 @@ ROUT, FEWEST_ERRORS_FOR_ROUT = 4.0, 10
 """A selector whose errors are this many times the best one's, over this many, gets no weight."""
 
 
-def best_weights(losses: Floats, available: Flags, hindsight: Hindsight) -> Floats:
+def best_weights(losses: Floats, available: Flags, information: InformationSet) -> Floats:
     """All weight on the lowest mean loss known at each origin; with none, on the first listed."""
-    sums, counts = hindsight.totals(losses)
+    sums, counts = information.totals(losses)
     means = np.where(counts > 0, sums / np.maximum(counts, 1), np.inf)
     means = np.where(available, means, np.inf)
     lowest = means.min(axis=0)
@@ -27,7 +27,7 @@ def best_weights(losses: Floats, available: Flags, hindsight: Hindsight) -> Floa
 
 
 def combination_weights(
-    forecasts: Floats, errors: Floats, priors: Floats, hindsight: Hindsight
+    forecasts: Floats, errors: Floats, priors: Floats, information: InformationSet
 ) -> Floats:
     """The weights of a trimmed mean of the selectors that have a forecast.
 
@@ -35,13 +35,13 @@ def combination_weights(
     short backtest is mostly noise, so p is half the number of whole horizons that it spans. Only
     a rout counts at once: a selector far behind the best is left out.
     """
-    sums, counts = hindsight.totals(np.abs(errors))
+    sums, counts = information.totals(np.abs(errors))
     weights = priors[:, None] * np.isfinite(forecasts[:, :, 0])
     error = np.where(weights > 0, sums.sum(axis=2), np.inf)
     lowest = error.min(axis=0)
     with np.errstate(all="ignore"):
         behind = np.where(error > lowest, error / lowest, 1.0)
-    spanned = (counts[0] * hindsight.independence(errors.shape[2]))[:, -1]
+    spanned = (counts[0] * information.independence(errors.shape[2]))[:, -1]
     power = np.minimum(spanned / 2, STRONGEST_TILT)
     judged = counts[0].sum(axis=1) >= FEWEST_ERRORS_FOR_ROUT
     weights = weights * np.minimum(behind, ROUT) ** -power * ~(judged & (behind > ROUT))

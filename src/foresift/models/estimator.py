@@ -5,13 +5,12 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from foresift.arrays import Codes, Floats, Ints
-from foresift.models.family import Method
-from foresift.models.status import Status
+from foresift.status import Status
 from foresift.windows import Windows
 
 CELL_BUDGET = 4_000_000
@@ -25,7 +24,7 @@ class Candidate:
     """Number of parameters; ties go to the smaller."""
     spec: dict[str, Any]
     """An entry for `candidates` that describes this candidate alone."""
-    method: Method = "plugin"
+    method: Literal["plugin", "direct"] = "plugin"
     terms: frozenset[object] | None = None
     """Its lags, for an autoregression: Ing's procedure asks which candidates contain which."""
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, ClassVar, Literal
 
-from foresift.registry import Registry
+from foresift.registry import Registry, imported
 from foresift.settings.base import Strict
 
 if TYPE_CHECKING:
@@ -19,6 +19,8 @@ class Family(Strict):
 
     family: str
 
+    builder: ClassVar[str]
+    """`module:function` of what makes its estimator. A name keeps NumPy out of reading a config."""
     likelihood: ClassVar[str | None] = None
     """Families with the same name here report deviances that a criterion may compare."""
     abilities: ClassVar[frozenset[str]] = frozenset()
@@ -47,30 +49,31 @@ class Family(Strict):
     @classmethod
     def build(cls, entries: Sequence[Family], regressors: tuple[str, ...]) -> Estimator:
         """The estimator of `entries`, given the names of the data's regressors."""
-        raise NotImplementedError
+        estimator: Estimator = imported(cls.builder)(entries, regressors)
+        return estimator
 
 
-_HOME = "foresift.models.families"
+_HOME = "foresift.models"
 FAMILIES: Registry[Family] = Registry(
     "family",
     {
-        "ar": f"{_HOME}.linear:Autoregression",
-        "subset_ar": f"{_HOME}.linear:SubsetAutoregression",
-        "arx": f"{_HOME}.linear:Arx",
-        "tar": f"{_HOME}.tar:ThresholdAutoregression",
-        "oga": f"{_HOME}.oga:GreedyRegression",
-        "regression_ar": f"{_HOME}.regression_ar:RegressionWithArErrors",
-        "arma": f"{_HOME}.quasi_likelihood:Arma",
-        "garch": f"{_HOME}.quasi_likelihood:Garch",
-        "aparch": f"{_HOME}.quasi_likelihood:Aparch",
-        "arma_garch": f"{_HOME}.quasi_likelihood:ArmaGarch",
-        "naive": f"{_HOME}.baselines:Naive",
-        "seasonal_naive": f"{_HOME}.baselines:SeasonalNaive",
-        "drift": f"{_HOME}.baselines:Drift",
-        "mean": f"{_HOME}.baselines:Mean",
-        "intermittent": f"{_HOME}.intermittent:Intermittent",
-        "theta": f"{_HOME}.theta:Theta",
-        "ets": f"{_HOME}.ets:ExponentialSmoothing",
-        "sarima": f"{_HOME}.sarima:SeasonalArima",
+        "ar": f"{_HOME}.linear.settings:Autoregression",
+        "subset_ar": f"{_HOME}.linear.settings:SubsetAutoregression",
+        "arx": f"{_HOME}.linear.settings:Arx",
+        "tar": f"{_HOME}.tar.settings:ThresholdAutoregression",
+        "oga": f"{_HOME}.oga.settings:GreedyRegression",
+        "regression_ar": f"{_HOME}.regression_ar.settings:RegressionWithArErrors",
+        "arma": f"{_HOME}.quasi_likelihood.settings:Arma",
+        "garch": f"{_HOME}.quasi_likelihood.settings:Garch",
+        "aparch": f"{_HOME}.quasi_likelihood.settings:Aparch",
+        "arma_garch": f"{_HOME}.quasi_likelihood.settings:ArmaGarch",
+        "naive": f"{_HOME}.baselines.settings:Naive",
+        "seasonal_naive": f"{_HOME}.baselines.settings:SeasonalNaive",
+        "drift": f"{_HOME}.baselines.settings:Drift",
+        "mean": f"{_HOME}.baselines.settings:Mean",
+        "intermittent": f"{_HOME}.intermittent.settings:Intermittent",
+        "theta": f"{_HOME}.theta.settings:Theta",
+        "ets": f"{_HOME}.ets.settings:ExponentialSmoothing",
+        "sarima": f"{_HOME}.sarima.settings:SeasonalArima",
     },
 )

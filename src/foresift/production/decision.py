@@ -25,7 +25,7 @@ EVIDENCE = ("origins", "champion_loss", "challenger_loss", "p_value")
 
 
 @dataclass(frozen=True)
-class Decision:
+class PromotionDecision:
     table: pa.Table
     """A row for each series: see `decision_table`."""
     models: Models | None
@@ -80,10 +80,10 @@ def decision_table(
 
 def wholesale(
     champion: Models | None, successor: Models, action: str, reason: str, **options: Any
-) -> Decision:
+) -> PromotionDecision:
     """The decision that `successor` replaces the champion for every series."""
     gone = sorted(set(champion.ids) - set(successor.ids)) if champion else []
     ids = [*successor.ids, *gone]
     actions = [action] * len(successor.ids) + [RETIRED] * len(gone)
     table = decision_table(ids, actions, [reason] * len(ids), champion, successor)
-    return Decision(table, successor, **options)
+    return PromotionDecision(table, successor, **options)

@@ -9,35 +9,27 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from foresift.files import locked_folder, replacing
 from foresift.production.issued import KEY, OutputError
 from foresift.production.rows import by_series, instants, series_in
 from foresift.production.table_file import write_table
-from foresift.record.staging import locked_folder
-from foresift.record.stored import numbered, positions
-from foresift.record.table_files import read_pieces, schema_of, type_name
+from foresift.results.scans import numbered, positions
+from foresift.results.table_files import read_pieces, schema_of, type_name
 from foresift.settings.lifecycle import Output
 
 
 def write_file(output: Output, job: str, forecasts: pa.Table) -> str:
     path = Path(output.path).resolve()
-    partial = path.with_name(f".{path.stem}.partial{Path(output.path).suffix}")
     try:
         # A rename would replace a device, or a file that is meant to be read-only.
         if path.exists() and not (path.is_file() and os.access(path, os.W_OK)):
             raise OSError("it is not an ordinary file that may be written")
         path.parent.mkdir(parents=True, exist_ok=True)
-        with locked_folder(path.parent) as folder:
-            try:
-                kept = _kept_rows(Path(output.path), job, forecasts, output.accumulates)
-                write_table(partial, _joined(kept, forecasts))
-                if path.exists():
-                    shutil.copymode(path, partial)
-                with partial.open("rb") as file:
-                    os.fsync(file.fileno())
-                partial.replace(path)
-                os.fsync(folder)
-            finally:
-                partial.unlink(missing_ok=True)
+        with locked_folder(path.parent), replacing(path, Path(output.path).suffix) as partial:
+            kept = _kept_rows(Path(output.path), job, forecasts, output.accumulates)
+            write_table(partial, _joined(kept, forecasts))
+            if path.exists():
+                shutil.copymode(path, partial)
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno else str(error)
         raise OutputError(

@@ -20,13 +20,13 @@ from foresift.chain.ingest import ingest
 from foresift.data.storage import fingerprint
 from foresift.environment import usable_cores
 from foresift.production import ledger, scoring
+from foresift.production.champion_changes import JUDGED_TAG, VERSION_TAG, challenge
 from foresift.production.issued import issued_table
 from foresift.production.jobs import latest_selection
 from foresift.production.models import ModelError
 from foresift.production.monitoring import Alert, calendar_of, watch
 from foresift.production.output import write_output
 from foresift.production.registry import Registry, reaching
-from foresift.production.succession import JUDGED_TAG, VERSION_TAG, challenge
 from foresift.production.table_file import write_table
 from foresift.settings.lifecycle import AlertKind
 from foresift.settings.schema import Settings

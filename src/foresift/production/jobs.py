@@ -8,11 +8,11 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from foresift.data.remote import describe_url
+from foresift.data.sources.remote import describe_url
 from foresift.errors import SettingsError, suggest
+from foresift.files import read_json, write_json
 from foresift.settings.loading import CONFIG_SUFFIXES
 from foresift.settings.reading import is_url
-from foresift.tracking.embedded import read_json, write_json
 from foresift.tracking.store import JOB_TAG, Store, StoreDown, file_name
 
 if TYPE_CHECKING:

@@ -18,6 +18,7 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from foresift.files import replacing
 from foresift.tracking.secrets import reason_of
 from foresift.tracking.spool import TrackedRun, now
 from foresift.tracking.store import Store, file_name
@@ -73,8 +74,7 @@ def recall(run: TrackedRun, calendar: str) -> Ledger | None:
 def keep(run: TrackedRun, ledger: Ledger, may_share: bool) -> dict[str, str]:
     """Replace the ledger in one step. Returns the tags that the run must carry."""
     path, written = _place(run.store, run.entry.name), now()
-    partial = path.with_suffix(".partial")
-    with zipfile.ZipFile(partial, "w") as archive:
+    with replacing(path) as partial, zipfile.ZipFile(partial, "w") as archive:
         index = {"format": FORMAT, "calendar": ledger.calendar, "written": written}
         archive.writestr("ledger.json", json.dumps(index))
         for name in _TABLES:
@@ -83,8 +83,7 @@ def keep(run: TrackedRun, ledger: Ledger, may_share: bool) -> dict[str, str]:
             archive.writestr(f"{name}.parquet", memoryview(content.getvalue()))
     shared = may_share and run.store.database is None
     if shared:
-        shutil.copyfile(partial, run.artifacts / FILE)
-    partial.replace(path)
+        shutil.copyfile(path, run.artifacts / FILE)
     return {LEDGER_TAG: str(written)} if shared else {}
 
 

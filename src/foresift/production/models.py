@@ -24,8 +24,8 @@ from foresift.evaluation.origins import Origins
 from foresift.production.rows import by_series, instants, series_in
 from foresift.record.layout import file_hash
 from foresift.record.loading import recorded_settings
-from foresift.record.provenance import outline
 from foresift.result import Result
+from foresift.results.provenance import outline
 from foresift.settings.reading import ReadSettings
 from foresift.settings.schema import Settings
 

@@ -11,7 +11,8 @@ from foresift.arrays import Floats
 from foresift.chain.refit import Refitted
 from foresift.data.panel import Panel
 from foresift.evaluation.diebold_mariano import holm
-from foresift.production import arrivals, scoring
+from foresift.production import data_checks as arrivals
+from foresift.production import scoring
 from foresift.production.checks import MOST_LOST_WEIGHT, coverage_p_values, error_p_values
 from foresift.production.ledger import Ledger
 from foresift.production.models import Models

@@ -7,13 +7,13 @@ import numpy as np
 
 from foresift.arrays import Floats
 from foresift.data.panel import Panel
+from foresift.production.challenger_test import Rules, try_challenger
 from foresift.production.checks import MOST_LOST_WEIGHT
-from foresift.production.contest import Rules, hold_contest
 from foresift.production.decision import (
     EVIDENCE,
     KEPT,
     PROMOTED,
-    Decision,
+    PromotionDecision,
     decision_table,
     wholesale,
 )
@@ -43,7 +43,7 @@ class Case(NamedTuple):
 
 def judge(
     champion: Models | None, challenger: Models, result: Result, panel: Panel, rules: Rules
-) -> Decision:
+) -> PromotionDecision:
     """`result` is the selection that chose the challenger, on `panel`."""
     if champion is None:
         decision = wholesale(None, challenger, PROMOTED, "There was no champion.")
@@ -58,8 +58,8 @@ def judge(
 
 def _by_series(
     champion: Models, challenger: Models, result: Result, panel: Panel, rules: Rules
-) -> Decision:
-    ids, contest = panel.ids, hold_contest(champion, challenger, result, panel, rules)
+) -> PromotionDecision:
+    ids, contest = panel.ids, try_challenger(champion, challenger, result, panel, rules)
     same = champion.digests(ids) == challenger.digests(ids)
     # Models that are the same, and have met no new data, need no second look.
     lost, champion_p = _fit_checks(champion, panel, ~same | (contest.origins > 0))
@@ -80,7 +80,7 @@ def _by_series(
     evidence = {name: getattr(contest, name) for name in EVIDENCE}
     winners = [name for name, wins in zip(ids, promoted, strict=True) if wins]
     table = decision_table(ids, actions, reasons, champion, challenger, **evidence)
-    return Decision(table, champion.adopting(challenger, winners) if winners else None)
+    return PromotionDecision(table, champion.adopting(challenger, winners) if winners else None)
 
 
 def _fit_checks(models: Models, panel: Panel, wanted: np.ndarray) -> tuple[Floats, Floats]:
@@ -145,10 +145,10 @@ def _failure(case: Case, rules: Rules) -> str | None:
     return None
 
 
-def _held_back(decision: Decision) -> Decision:
+def _held_back(decision: PromotionDecision) -> PromotionDecision:
     table = decision.table
     pairs = zip(table["action"].to_pylist(), table["reason"].to_pylist(), strict=True)
     reasons = [reason if action == KEPT else f"{reason} {_WAITING}" for action, reason in pairs]
     for name, cells in (("action", [KEPT] * len(table)), ("reason", reasons)):
         table = table.set_column(table.column_names.index(name), name, words(cells))
-    return Decision(table, None)
+    return PromotionDecision(table, None)

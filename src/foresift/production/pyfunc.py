@@ -10,10 +10,10 @@ from mlflow.models import ModelSignature
 from mlflow.pyfunc import PythonModel, save_model
 from mlflow.types.schema import AnyType, ColSpec, Schema
 
-from foresift import __version__
 from foresift.production.models import FORMAT, ModelError, Models
 from foresift.settings.reading import ReadSettings
 from foresift.tables import level_name, to_frame
+from foresift.version import __version__
 
 ARTIFACT = "models"
 _SCRIPT = f'''"""The entry point of a Foresift model. Its content is in artifacts/{ARTIFACT}."""

@@ -21,9 +21,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from foresift.errors import ForesiftError
-from foresift.production.decision import Decision
+from foresift.files import read_json, write_json
+from foresift.production.decision import PromotionDecision
 from foresift.production.models import ModelError, Models
-from foresift.tracking.embedded import read_json, write_json
 from foresift.tracking.secrets import reason_of
 from foresift.tracking.spool import RECENT_SECONDS, remove_older
 from foresift.tracking.store import Store, StoreDown, file_name, job_key
@@ -162,8 +162,8 @@ class Registry:
             yield
 
     def change(
-        self, run_id: str, decide: Callable[[Version | None], Decision]
-    ) -> tuple[Decision, Version | None]:
+        self, run_id: str, decide: Callable[[Version | None], PromotionDecision]
+    ) -> tuple[PromotionDecision, Version | None]:
         """Carry out a decision about the present champion, and log it in a run.
 
         Returns it with the champion that it leaves.

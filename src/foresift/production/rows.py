@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from foresift.arrays import Flags, Floats, Ints
 from foresift.data.panel import Panel
-from foresift.record.stored import numbered, positions
+from foresift.results.scans import numbered, positions
 
 
 def instants(dates: pa.Array | pa.ChunkedArray) -> Ints:

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import sqlalchemy as sql
 
-from foresift.data.remote import cause_of, database_address, describe_url
+from foresift.data.sources.remote import cause_of, database_address, describe_url
 from foresift.environment import install_command
 from foresift.production.issued import KEY, OutputError
 from foresift.settings.lifecycle import Output

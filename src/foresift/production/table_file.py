@@ -6,7 +6,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from foresift.production.rows import instants
-from foresift.record.table_files import TableFile, date_unit
+from foresift.results.table_files import TableFile, date_unit
 
 
 def write_table(path: Path, table: pa.Table) -> None:

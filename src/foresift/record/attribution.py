@@ -1,7 +1,5 @@
 """Why one series differs from its replay: an edit, a near-tie, or other code."""
 
-from __future__ import annotations
-
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
@@ -9,7 +7,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from foresift.chain.verdict import COMBINATION
+from foresift.chain.decide import COMBINATION
 from foresift.record.checks import Cause
 
 Row = dict[str, Any]

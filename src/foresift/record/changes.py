@@ -1,7 +1,5 @@
 """What changed between two records: data, settings, code, choice and accuracy."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import Any
 
@@ -11,8 +9,8 @@ import pyarrow as pa
 from foresift.arrays import Ints
 from foresift.data.panel import Panel
 from foresift.record.loading import StoredResult
-from foresift.record.overview import as_json
-from foresift.record.stored import numbered, positions, scan
+from foresift.results.overview import as_json
+from foresift.results.scans import numbered, positions, scan
 
 MOST_LISTED = 20
 Change = dict[str, Any]

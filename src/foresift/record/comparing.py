@@ -1,7 +1,5 @@
 """A recorded table against its replay, series by series."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,8 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from foresift.arrays import Flags, Floats, Ints
-from foresift.record.stored import numbered, positions
-from foresift.record.table_files import type_name
+from foresift.results.scans import numbered, positions
+from foresift.results.table_files import type_name
 
 FLOOR = 1e-3
 """A number near zero is judged as if it were this share of its column's mean size."""

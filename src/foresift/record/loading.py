@@ -1,7 +1,5 @@
 """`foresift.load`: open a record as a result. It reads data only, and imports nothing it names."""
 
-from __future__ import annotations
-
 import warnings
 from functools import cached_property
 from pathlib import Path
@@ -15,6 +13,7 @@ from foresift.data.storage import panel_from_arrow
 from foresift.errors import ForesiftError, ForesiftWarning
 from foresift.record.layout import DATA, MANIFEST, DamagedRecord, read_manifest
 from foresift.record.stored import StoredFile, StoredTables
+from foresift.record.writing import copy_record
 from foresift.result import Result
 from foresift.settings.loading import parse_settings
 from foresift.settings.pools import PoolKeys
@@ -50,6 +49,10 @@ class StoredResult(Result):
                 return panel_from_arrow(file.read())
         except (pa.ArrowException, OSError, ValueError, KeyError) as error:
             raise self._data.unreadable(error) from None
+
+    def save(self, folder: str | Path) -> Path:
+        """Copy the record as it is, with its own provenance."""
+        return copy_record(self.folder, folder)
 
 
 def load(folder: str | Path) -> StoredResult:

@@ -1,14 +1,10 @@
 """The metrics that MLflow gets, and that `foresift verify` checks against the record."""
 
-from __future__ import annotations
-
 import re
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
-from foresift.record.overview import overview
-
-if TYPE_CHECKING:
-    from foresift.result import Result
+from foresift.results.contents import Contents
+from foresift.results.overview import overview
 
 MOST_STEPS = 200
 """Later steps are in the tables only."""
@@ -21,7 +17,7 @@ class Metric(NamedTuple):
     value: float
 
 
-def headline_metrics(result: Result) -> list[Metric]:
+def headline_metrics(result: Contents) -> list[Metric]:
     """Finite values under keys that MLflow accepts. A panel's are means over its series."""
     summary = overview(result)
     found: list[tuple[str, int, Any]] = [

@@ -1,7 +1,5 @@
 """Run a record's selection again, and compare every table with the record's."""
 
-from __future__ import annotations
-
 import logging
 from collections import Counter, defaultdict
 from collections.abc import Sequence
@@ -11,8 +9,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from foresift.chain.batch import run_batch
 from foresift.chain.plan import Plan, make_plan
+from foresift.chain.run import run_chain
 from foresift.data.panel import Panel
 from foresift.errors import ForesiftError
 from foresift.record import attribution
@@ -20,8 +18,8 @@ from foresift.record.checks import Cause, Check
 from foresift.record.comparing import Cursor, Difference, compare_table
 from foresift.record.layout import COPIES_OF_DATA, MANIFEST, RecordError
 from foresift.record.loading import StoredResult
-from foresift.record.provenance import describe_plan, environment, environment_changes
-from foresift.record.stored import numbered, rows_of, scan, schema
+from foresift.results.provenance import describe_plan, environment, environment_changes
+from foresift.results.scans import numbered, rows_of, scan, schema
 from foresift.settings.pools import Pool
 from foresift.settings.schema import Settings
 from foresift.tables import Tables
@@ -118,13 +116,17 @@ class _Replay:
         names = [n for n in names if manifest["data"]["file"] or n not in COPIES_OF_DATA]
         order, only = numbered(self.panel.ids), pa.array(self.panel.ids) if partial else None
         cursors = {name: Cursor(scan(tables, name, ids=only), order) for name in names}
-        for batch in self.plan.batches(self.panel):
-            part, end = self.panel.take(batch), int(batch[-1]) + 1
+        end = 0
+        for replayed in run_chain(self.plan, self.panel):
+            # A piece without `series` is of the whole panel, and follows the last batch.
+            first = end if "series" in replayed else 0
+            end += len(replayed.get("series", ()))
             recorded = {
                 name: pa.Table.from_batches(cursor.until(end), schema(tables, name))
                 for name, cursor in cursors.items()
+                if name in replayed
             }
-            self._compare(recorded, run_batch(self.plan, part), part.ids, found)
+            self._compare(recorded, replayed, self.panel.ids[first:end], found)
             logger.info("Replayed %d of %d series", end, len(self.panel), extra={"passing": True})
         return found
 
@@ -132,7 +134,7 @@ class _Replay:
         self, recorded: Tables, replayed: Tables, ids: list[str], found: _Findings
     ) -> None:
         by_series: dict[str, list[Difference]] = defaultdict(list)
-        for name in (name for name in recorded if name in replayed):
+        for name in recorded:
             old, new = recorded[name], replayed[name]
             found.rows += len(old)
             for difference in compare_table(name, old, new, ids, self.tolerance):

@@ -12,10 +12,11 @@ import os
 import shutil
 import uuid
 import weakref
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Collection
+from contextlib import suppress
 from pathlib import Path
 
+from foresift.files import locked_folder
 from foresift.record.layout import COMMITTED, MANIFEST, RecordError, own_files, read_manifest
 
 PARTIAL = ".foresift-partial-"
@@ -101,17 +102,6 @@ def _discard(path: Path, handle: int, made: list[Path], owner: int) -> None:
     with suppress(OSError):
         for place in made:
             place.rmdir()
-
-
-@contextmanager
-def locked_folder(folder: Path, flags: int = 0) -> Iterator[int]:
-    """The folder itself is the lock, so that no stray file stands in it. Gives its handle."""
-    handle = os.open(folder, os.O_RDONLY)
-    try:
-        fcntl.flock(handle, fcntl.LOCK_EX | flags)
-        yield handle
-    finally:
-        os.close(handle)
 
 
 def _flush(path: Path) -> None:

@@ -1,7 +1,5 @@
 """`foresift verify`: every check of one record, and the verdict."""
 
-from __future__ import annotations
-
 import json
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -19,11 +17,11 @@ from foresift.record.checks import Cause, Check
 from foresift.record.integrity import check_files, check_signature
 from foresift.record.layout import MANIFEST, REPORT, DamagedRecord, RecordError
 from foresift.record.loading import StoredResult, recorded_settings
-from foresift.record.overview import summarise
-from foresift.record.provenance import describe_data, environment, environment_changes
 from foresift.record.replay import TOLERANCE, check_replay, code_changes
 from foresift.record.signing import read_public_key
-from foresift.report.evidence import find_series
+from foresift.report.series_tables import find_series
+from foresift.results.overview import summarise
+from foresift.results.provenance import describe_data, environment, environment_changes
 from foresift.settings.schema import Settings
 
 

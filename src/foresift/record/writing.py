@@ -1,13 +1,10 @@
 """Write a record: batch by batch, in bounded memory, and all or nothing."""
 
-from __future__ import annotations
-
 import json
 import os
 import shutil
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, Self
@@ -22,14 +19,13 @@ from foresift.data.panel import Panel
 from foresift.data.storage import panel_to_arrow
 from foresift.record import layout
 from foresift.record.layout import Manifest, RecordError, file_hash, read_manifest, record_hash
-from foresift.record.loading import StoredResult
-from foresift.record.overview import overview
-from foresift.record.provenance import describe
 from foresift.record.signing import public_text, signing_key
 from foresift.record.staging import Staging
 from foresift.record.stored import StoredTables
-from foresift.record.table_files import TableFile, date_unit
-from foresift.result import Result
+from foresift.results.contents import Contents
+from foresift.results.overview import overview
+from foresift.results.provenance import describe
+from foresift.results.table_files import TableFile, date_unit
 from foresift.tables import COLUMNS
 
 ALWAYS_CSV = ("forecasts", "series")
@@ -84,7 +80,7 @@ class RecordWriter:
 
     def add(self, tables: Mapping[str, pa.Table]) -> None:
         with self._all_or_nothing():
-            self._series_written += len(tables["series"])
+            self._series_written += len(tables.get("series", ()))
             for name, table in tables.items():
                 self._schemas.setdefault(name, table.schema)
                 if len(table) and (self._options.data or name not in layout.COPIES_OF_DATA):
@@ -156,8 +152,10 @@ class RecordWriter:
     def _write_data_and_report(self, manifest: Manifest) -> None:
         stage, panel = self._staging.path, self._ingested.panel
         manifest["data"]["file"] = layout.DATA if self._options.data else None
-        tables = StoredTables(stage, manifest["tables"])
-        result = replace(self._ingested.result({}), tables=tables, provenance=manifest)
+        tables, plan = StoredTables(stage, manifest["tables"]), self._ingested.plan
+        result = Contents(
+            plan.settings, tables, plan.decision, self._ingested.source, panel, manifest
+        )
         if self._options.data:
             pq.write_table(panel_to_arrow(panel), stage / layout.DATA, compression="zstd")
         else:
@@ -197,12 +195,7 @@ def seal(folder: Path, manifest: Manifest, key: Any = None) -> str:
     return hashes[layout.MANIFEST]
 
 
-def save_result(result: Result, folder: str | Path, key: str | Path | None = None) -> Path:
-    """Write a result's record. A loaded one is copied as it is, with its own provenance."""
-    if isinstance(result, StoredResult):
-        if key:
-            raise RecordError("A record is signed when it is first written. Run the job again.")
-        return copy_record(result.folder, folder)
+def save_result(result: Contents, folder: str | Path, key: str | Path | None = None) -> Path:
     if result.panel is None:
         raise RecordError("This result has lost its data, so it cannot be recorded. Select again.")
     plan = make_plan(result.settings, result.panel)

@@ -9,7 +9,7 @@ import numpy as np
 
 from foresift.report.blocks import Cell, Grid, Switch, Table
 from foresift.report.charts import Chart, spaced
-from foresift.report.evidence import LOSS_COLUMNS, LOSS_NAMES, Evidence
+from foresift.report.series_tables import LOSS_COLUMNS, LOSS_NAMES, SeriesTables
 from foresift.report.wording import (
     NOTHING,
     column_format,
@@ -28,7 +28,7 @@ MOST_SELECTORS = 14
 _RIVAL_STYLES = ("warm", "green")
 
 
-def backtest_parts(evidence: Evidence) -> list[Any]:
+def backtest_parts(evidence: SeriesTables) -> list[Any]:
     if evidence.own_accuracy.empty:
         return []
     lead = "The whole selection was rerun at each origin, with only the data known by then."
@@ -36,13 +36,13 @@ def backtest_parts(evidence: Evidence) -> list[Any]:
     return [lead, *filter(None, charts), _accuracy(evidence)]
 
 
-def _ranked(evidence: Evidence) -> list[str]:
+def _ranked(evidence: SeriesTables) -> list[str]:
     """The decision, then the selectors from the lowest loss."""
     losses = evidence.by_selector[LOSS_COLUMNS[evidence.run.loss]].sort_values(kind="stable")
     return list(dict.fromkeys([evidence.run.decision, *losses.index]))
 
 
-def _lines(chart: Chart, evidence: Evidence, points: dict[str, tuple[Any, Any]]) -> Chart:
+def _lines(chart: Chart, evidence: SeriesTables, points: dict[str, tuple[Any, Any]]) -> Chart:
     """The decision stands out, its two best rivals are named, and the rest are grey."""
     decision, *others = _ranked(evidence)[:MOST_SELECTORS]
     rivals: list[str] = []
@@ -58,7 +58,7 @@ def _lines(chart: Chart, evidence: Evidence, points: dict[str, tuple[Any, Any]])
     return chart.add("line", *points[decision], "main", "decision")
 
 
-def _by_step(evidence: Evidence) -> Chart:
+def _by_step(evidence: SeriesTables) -> Chart:
     run, own = evidence.run, evidence.own_accuracy
     plain = run.loss in ("squared", "absolute")
     column, name = ("mae", "MAE") if plain else (run.loss, LOSS_NAMES[run.loss])
@@ -69,7 +69,7 @@ def _by_step(evidence: Evidence) -> Chart:
     return _lines(chart, evidence, {key: (rows.h, rows[column]) for key, rows in groups})
 
 
-def _over_time(evidence: Evidence) -> Chart:
+def _over_time(evidence: SeriesTables) -> Chart:
     rows = evidence["backtest"]
     rows = rows.assign(error=(rows.y - rows.forecast).abs())
     errors = rows.groupby(["selector", "cutoff"], sort=False).error.mean().reset_index("cutoff")
@@ -78,17 +78,17 @@ def _over_time(evidence: Evidence) -> Chart:
     return _lines(Chart("Absolute error over time", note, "origin", whole_x=True), evidence, points)
 
 
-def _first_steps(evidence: Evidence) -> pd.DataFrame:
+def _first_steps(evidence: SeriesTables) -> pd.DataFrame:
     rows = evidence["backtest"]
     return rows[(rows.selector == evidence.run.decision) & (rows.h == 1)]
 
 
-def _follows_variance(evidence: Evidence) -> bool:
+def _follows_variance(evidence: SeriesTables) -> bool:
     models = evidence.members.model
     return evidence.run.loss == "qlike" or any(re.search(r"ARCH\(", model) for model in models)
 
 
-def _outcomes(evidence: Evidence) -> Chart | None:
+def _outcomes(evidence: SeriesTables) -> Chart | None:
     if _follows_variance(evidence):
         return None
     rows = _first_steps(evidence)
@@ -97,7 +97,7 @@ def _outcomes(evidence: Evidence) -> Chart | None:
     return chart.add("dots", rows.ds, rows.forecast, "main", "forecast")
 
 
-def _volatility(evidence: Evidence) -> Chart | None:
+def _volatility(evidence: SeriesTables) -> Chart | None:
     if not _follows_variance(evidence):
         return None
     rows = _first_steps(evidence)
@@ -108,7 +108,7 @@ def _volatility(evidence: Evidence) -> Chart | None:
     return chart.add("dots", rows.ds, rows.y - rows.forecast, "ink", "error")
 
 
-def _accuracy(evidence: Evidence) -> Table:
+def _accuracy(evidence: SeriesTables) -> Table:
     run, means = evidence.run, evidence.by_selector
     losses = list(dict.fromkeys([run.loss, "absolute"]))
     formats = {loss: column_format(means[LOSS_COLUMNS[loss]]) for loss in losses}
@@ -128,7 +128,7 @@ def _accuracy(evidence: Evidence) -> Table:
     return Table(headings, rows, "l".ljust(len(headings), "r")).without_empty_columns()
 
 
-def comparison_parts(evidence: Evidence, most_steps: int) -> list[Any]:
+def comparison_parts(evidence: SeriesTables, most_steps: int) -> list[Any]:
     tests = evidence["comparisons"]
     if tests.empty:
         return []
@@ -142,7 +142,7 @@ def comparison_parts(evidence: Evidence, most_steps: int) -> list[Any]:
     return [Switch("Step", matrices), *_confidence_set(evidence, names, steps), *more]
 
 
-def _matrix(evidence: Evidence, tests: pd.DataFrame, names: list[str], step: int) -> Grid:
+def _matrix(evidence: SeriesTables, tests: pd.DataFrame, names: list[str], step: int) -> Grid:
     run, cells = evidence.run, {}
     for first, second, statistic, adjusted, verdict in zip(
         tests["first"],
@@ -170,7 +170,7 @@ def _matrix(evidence: Evidence, tests: pd.DataFrame, names: list[str], step: int
     return Grid(f"Diebold–Mariano statistics at step {step}", note, headings, rows)
 
 
-def _confidence_set(evidence: Evidence, names: list[str], steps: list[int]) -> list[Any]:
+def _confidence_set(evidence: SeriesTables, names: list[str], steps: list[int]) -> list[Any]:
     found = {(row.selector, row.h): row for row in evidence["confidence_set"].itertuples()}
     if all(missing(row.p_value) for row in found.values()):
         return ["There are too few origins for a model confidence set."]

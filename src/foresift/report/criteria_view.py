@@ -9,8 +9,8 @@ import numpy as np
 
 from foresift.report.blocks import Bar, Bars, Cell, Fold, Grid, Table
 from foresift.report.charts import Chart, spaced
-from foresift.report.evidence import Evidence, score_name
 from foresift.report.series_story import transform_words
+from foresift.report.series_tables import SeriesTables, score_name
 from foresift.report.wording import (
     NOTHING,
     joined,
@@ -29,7 +29,7 @@ MOST_MODELS, MOST_SELECTORS, MOST_PARAMETERS = 16, 24, 40
 _SHADES = 5
 
 
-def criteria_parts(evidence: Evidence, most_steps: int) -> list[Any]:
+def criteria_parts(evidence: SeriesTables, most_steps: int) -> list[Any]:
     """One fold for each selector, the heaviest first."""
     scores, weights = evidence["scores"], evidence.weights
     present = list(dict.fromkeys(scores.selector))
@@ -47,7 +47,7 @@ def criteria_parts(evidence: Evidence, most_steps: int) -> list[Any]:
     return [lead, *folds, *more] if folds else []
 
 
-def _selector(evidence: Evidence, scores: pd.DataFrame, most_steps: int, opened: bool) -> Fold:
+def _selector(evidence: SeriesTables, scores: pd.DataFrame, most_steps: int, opened: bool) -> Fold:
     selector, events = scores.selector.iloc[0], evidence["events"]
     criterion = evidence.run.criterion(selector).removeprefix("the ")
     choices = evidence["choices"][evidence["choices"].selector == selector]
@@ -117,7 +117,7 @@ def _distances(scores: pd.DataFrame, criterion: str, most_steps: int) -> Grid | 
     return Grid(title, f"{note}Darker is better, and the solid cell is the choice.", headings, rows)
 
 
-def _slope_curve(evidence: Evidence, selector: str) -> Chart:
+def _slope_curve(evidence: SeriesTables, selector: str) -> Chart:
     curves = evidence["curves"][evidence["curves"].selector == selector]
     points, line = (curves[curves["name"] == name] for name in ("slope", "slope_line"))
     note = "The best deviance for each size of model. The penalty is twice the line's slope."
@@ -135,7 +135,7 @@ def _left_out(scores: pd.DataFrame) -> list[Table]:
     return [Table(["left out", "step", "why"], rows, "lll")] if rows else []
 
 
-def _parameters(evidence: Evidence, selector: str, model: str) -> list[Any]:
+def _parameters(evidence: SeriesTables, selector: str, model: str) -> list[Any]:
     rows, run = evidence["parameters"], evidence.run
     rows = rows[
         (rows.h == 1) & (rows.model == model) & rows.selector.isin(run.pool_mates(selector))

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 from foresift.report.blocks import Fold, Table
 from foresift.report.charts import Chart
-from foresift.report.evidence import Evidence
 from foresift.report.series_story import forecast_table
+from foresift.report.series_tables import SeriesTables
 from foresift.report.wording import plural
 
 if TYPE_CHECKING:
@@ -17,7 +17,7 @@ MOST_ROWS = 400
 _MOST_DOTS = 36
 
 
-def forecast_chart(evidence: Evidence, history: pd.DataFrame | None) -> Chart:
+def forecast_chart(evidence: SeriesTables, history: pd.DataFrame | None) -> Chart:
     forecasts = evidence["forecasts"]
     chart = Chart("Recent history and forecast", size="large", whole_x=True)
     if history is None:
@@ -34,7 +34,7 @@ def forecast_chart(evidence: Evidence, history: pd.DataFrame | None) -> Chart:
     return chart
 
 
-def forecast_parts(evidence: Evidence, history: pd.DataFrame | None) -> list[Any]:
+def forecast_parts(evidence: SeriesTables, history: pd.DataFrame | None) -> list[Any]:
     parts: list[Any] = [forecast_chart(evidence, history)]
     if history is not None and len(history) > 1.25 * evidence.run.recent_points:
         whole = Chart("The whole series", size="wide", whole_x=True)

@@ -1,26 +1,22 @@
 """A result as a notebook shows it: the lead of the report, with no script."""
 
-from __future__ import annotations
+from typing import Any
 
-from typing import TYPE_CHECKING, Any
-
-from foresift.record.overview import overview, tally_of
-from foresift.record.provenance import outline
-from foresift.report.evidence import Evidence, Run, history_of
 from foresift.report.forecast_view import forecast_chart
 from foresift.report.page import asset, templates
 from foresift.report.panel_view import overview_charts
+from foresift.report.series_tables import Run, SeriesTables, history_of
 from foresift.report.story import tell
+from foresift.results.contents import Contents
+from foresift.results.overview import overview, tally_of
+from foresift.results.provenance import outline
 
-if TYPE_CHECKING:
-    from foresift.result import Result
 
-
-def notebook_view(result: Result) -> str:
+def notebook_view(result: Contents) -> str:
     run, story, tally = Run(outline(result)), tell(result), tally_of(result)
     parts: list[Any]
     if len(tally.ids) == 1:
-        evidence = Evidence(run, tally.ids[0], result.tables)
+        evidence = SeriesTables(run, tally.ids[0], result.tables)
         parts = [forecast_chart(evidence, history_of(result, evidence.name))]
         parts += story.sections[-1].parts
     else:

@@ -1,36 +1,32 @@
 """The HTML report: one file, which needs no network and runs in MLflow's sandboxed frame."""
 
-from __future__ import annotations
-
 import base64
 import hashlib
 import re
 import shlex
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup, escape
 
-from foresift.record.overview import overview, tally_of
-from foresift.record.provenance import outline
-from foresift.record.stored import rows_of
 from foresift.report.backtest_view import backtest_parts, comparison_parts
 from foresift.report.blocks import Code, Fold, Section, Story
 from foresift.report.criteria_view import criteria_parts
-from foresift.report.evidence import Evidence, Run, find_series, history_of
 from foresift.report.forecast_view import forecast_parts
 from foresift.report.panel_view import notable_series, overview_charts, series_listing
 from foresift.report.provenance_view import provenance_parts, record_argument
 from foresift.report.residual_view import residual_parts
 from foresift.report.series_story import series_sections
+from foresift.report.series_tables import Run, SeriesTables, find_series, history_of
 from foresift.report.story import tell
 from foresift.report.wording import plural, ratio, shorten, visible
+from foresift.results.contents import Contents
+from foresift.results.overview import overview, tally_of
+from foresift.results.provenance import outline
+from foresift.results.scans import rows_of
 from foresift.tables import COLUMNS
-
-if TYPE_CHECKING:
-    from foresift.result import Result
 
 TEMPLATES = Path(__file__).with_name("templates")
 MOST_STEPS, MOST_STEPS_IN_PANEL = 24, 12
@@ -61,7 +57,7 @@ def _sentence(text: str) -> Markup:
     return Markup(_TABLE_NAME.sub(r"<code>\1</code>", str(escape(visible(text)))))
 
 
-def render_report(result: Result, series: str | None = None) -> str:
+def render_report(result: Contents, series: str | None = None) -> str:
     """The report of a result, or of one of its series. The same record gives the same text."""
     manifest = outline(result)
     run = Run(manifest)
@@ -69,7 +65,7 @@ def render_report(result: Result, series: str | None = None) -> str:
         story, sections = tell(result, brief=False), _panel_sections(result, run)
     else:
         name = find_series(result.tables["series"]["unique_id"].to_pylist(), series)
-        evidence = Evidence(run, name, rows_of(result.tables, [name]))
+        evidence = SeriesTables(run, name, rows_of(result.tables, [name]))
         story = tell(result, brief=False) if series is None else _series_story(evidence)
         sections = _series_sections(result, evidence, MOST_STEPS)
     script = asset("report.js")
@@ -83,14 +79,14 @@ def render_report(result: Result, series: str | None = None) -> str:
     )
 
 
-def _series_story(evidence: Evidence) -> Story:
+def _series_story(evidence: SeriesTables) -> Story:
     run, points = evidence.run, plural(evidence["series"].n.iloc[0], "point")
     job, ahead = shorten(run.manifest["name"]), plural(run.horizon, "step")
     subtitle = f"a series of {job}: {points}, forecast {ahead} ahead"
     return Story(shorten(evidence.name, 200), subtitle, series_sections(evidence, brief=False))
 
 
-def _series_sections(result: Result, evidence: Evidence, most_steps: int) -> list[Section]:
+def _series_sections(result: Contents, evidence: SeriesTables, most_steps: int) -> list[Section]:
     if evidence["forecasts"].empty:
         return []
     sections = [
@@ -103,7 +99,7 @@ def _series_sections(result: Result, evidence: Evidence, most_steps: int) -> lis
     return [section for section in sections if section.parts]
 
 
-def _panel_sections(result: Result, run: Run) -> list[Section]:
+def _panel_sections(result: Contents, run: Run) -> list[Section]:
     tally, most = tally_of(result), run.manifest["settings"]["record"]["details"]
     notable = notable_series(tally, result.panel, most)
     details = _details(result, run, notable)
@@ -119,14 +115,14 @@ def _panel_sections(result: Result, run: Run) -> list[Section]:
     return [section for section in sections if section.parts]
 
 
-def _details(result: Result, run: Run, notable: dict[str, str]) -> dict[str, Markup]:
+def _details(result: Contents, run: Run, notable: dict[str, str]) -> dict[str, Markup]:
     """Each series' fold, drawn at once so that the page's size can be held to its limit."""
     tables = rows_of(result.tables, list(notable)) if notable else {}
     blocks: Any = templates().get_template("blocks.html").module
     details: dict[str, Markup] = {}
     size = 0
     for name, reason in notable.items():
-        evidence = Evidence(run, name, tables)
+        evidence = SeriesTables(run, name, tables)
         relative = evidence.relative_errors.get(run.decision)
         facts = [reason, "" if ratio(relative) == ratio(None) else f"rel. MAE {ratio(relative)}"]
         parts = [_series_story(evidence), *_series_sections(result, evidence, MOST_STEPS_IN_PANEL)]

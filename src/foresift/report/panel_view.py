@@ -1,7 +1,5 @@
 """The report's overview of a panel, its table of series, and which series it shows in detail."""
 
-from __future__ import annotations
-
 import json
 from dataclasses import dataclass
 from typing import Any
@@ -9,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from foresift.data.panel import Panel
-from foresift.record.stored import positions
-from foresift.record.tally import Tally
 from foresift.report.charts import Chart
-from foresift.report.evidence import TEST_NAMES, Run
+from foresift.report.series_tables import TEST_NAMES, Run
 from foresift.report.wording import missing, shorten, visible
+from foresift.results.scans import positions
+from foresift.results.tally import Tally
 
 TABLE_BYTES = 4_000_000
 SPARK_POINTS = 36

@@ -1,24 +1,20 @@
 """`Result.plot`: one series' history and forecast as a Matplotlib figure."""
 
-from __future__ import annotations
+from typing import Any
 
-from typing import TYPE_CHECKING, Any
-
-from foresift.record.provenance import outline
-from foresift.report.evidence import Evidence, Run, find_series, history_of
+from foresift.report.series_tables import Run, SeriesTables, find_series, history_of
 from foresift.report.wording import shorten, visible
-
-if TYPE_CHECKING:
-    from foresift.result import Result
+from foresift.results.contents import Contents
+from foresift.results.provenance import outline
 
 INK, BLUE = "#3d4754", "#1f66c1"
 
 
-def plot_result(result: Result, series: str | None = None) -> Any:
+def plot_result(result: Contents, series: str | None = None) -> Any:
     from matplotlib import pyplot
 
     name = find_series(result.tables["series"]["unique_id"].to_pylist(), series)
-    evidence = Evidence(Run(outline(result)), name, result.tables)
+    evidence = SeriesTables(Run(outline(result)), name, result.tables)
     forecasts, history = evidence.required_forecasts(), history_of(result, name)
     figure, axes = pyplot.subplots(figsize=(9, 4), layout="constrained")
     if history is not None:

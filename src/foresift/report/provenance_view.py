@@ -1,14 +1,12 @@
 """The report's account of where a result came from."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Mapping
 from typing import Any
 
-from foresift.record.provenance import LIBRARIES
 from foresift.report.blocks import Code, Facts, Fold, Table
 from foresift.report.wording import plural, shorten
+from foresift.results.provenance import LIBRARIES
 
 _MOST_CHARACTERS = 100_000
 

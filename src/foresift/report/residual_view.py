@@ -1,7 +1,5 @@
 """The report's residual plots and goodness-of-fit tests for one series."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
@@ -9,18 +7,18 @@ import numpy as np
 from foresift.arrays import Floats
 from foresift.report.blocks import Fold, Table
 from foresift.report.charts import Chart
-from foresift.report.evidence import TEST_NAMES, Evidence
+from foresift.report.series_tables import TEST_NAMES, SeriesTables
 from foresift.report.wording import missing, number, p_value, plural
 
 MOST_TESTS = 60
 FEWEST_RESIDUALS = 8
 
 
-def residual_parts(evidence: Evidence) -> list[Any]:
+def residual_parts(evidence: SeriesTables) -> list[Any]:
     return [*_plots(evidence), *_tests(evidence)]
 
 
-def _plots(evidence: Evidence) -> list[Any]:
+def _plots(evidence: SeriesTables) -> list[Any]:
     run, members = evidence.run, evidence.members
     leader = members[members.h == 1].sort_values("weight", ascending=False, kind="stable").iloc[0]
     rows = evidence["residuals"]
@@ -76,7 +74,7 @@ def _histogram(standard: Floats) -> Chart:
     return chart.add("line", grid, np.exp(-(grid**2) / 2) / np.sqrt(2 * np.pi), "ink", "normal")
 
 
-def _tests(evidence: Evidence) -> list[Fold]:
+def _tests(evidence: SeriesTables) -> list[Fold]:
     tests = evidence.of_members("diagnostics")
     if tests.empty:
         return []

@@ -1,13 +1,17 @@
 """One series' decision, evidence and forecast in sentences and small tables."""
 
-from __future__ import annotations
-
 import json
 import math
 from typing import Any
 
 from foresift.report.blocks import Section, Table
-from foresift.report.evidence import LOSS_COLUMNS, LOSS_NAMES, Evidence, date_labels, score_name
+from foresift.report.series_tables import (
+    LOSS_COLUMNS,
+    LOSS_NAMES,
+    SeriesTables,
+    date_labels,
+    score_name,
+)
 from foresift.report.wording import (
     NOTHING,
     at_steps,
@@ -47,7 +51,7 @@ _FINDINGS = {
 }
 
 
-def series_sections(evidence: Evidence, brief: bool = True) -> list[Section]:
+def series_sections(evidence: SeriesTables, brief: bool = True) -> list[Section]:
     """`brief` cuts long lists to what fits a terminal."""
     if evidence["forecasts"].empty:
         reason = evidence["series"].reason.iloc[0]
@@ -61,7 +65,7 @@ def series_sections(evidence: Evidence, brief: bool = True) -> list[Section]:
     return [section for section in sections if section.parts]
 
 
-def _decision(evidence: Evidence, brief: bool) -> list[str | Table]:
+def _decision(evidence: SeriesTables, brief: bool) -> list[str | Table]:
     run, members = evidence.run, evidence.members
     if set(members.selector) == {"fallback"}:
         return [f"{members.model.iloc[0]}, as a fallback: no selector could choose a model."]
@@ -102,7 +106,7 @@ def _decision(evidence: Evidence, brief: bool) -> list[str | Table]:
     return [lead, table, *later] if len(table.headings) > 2 or len(rows) > 1 else [lead]
 
 
-def _combination(evidence: Evidence) -> Table:
+def _combination(evidence: SeriesTables) -> Table:
     rows = []
     for selector in evidence.weights.index:
         own = evidence.members[evidence.members.selector == selector]
@@ -130,7 +134,7 @@ def _combination(evidence: Evidence) -> Table:
     return Table(headings, rows, "lrllr").without_empty_columns()
 
 
-def _margin(evidence: Evidence, fold: list[Any]) -> str:
+def _margin(evidence: SeriesTables, fold: list[Any]) -> str:
     criterion = evidence.run.criterion(fold[0].selector).removeprefix("the ")
     opposed = [row for row in fold if not missing(row.margin)]
     if not opposed:
@@ -144,7 +148,7 @@ def _margin(evidence: Evidence, fold: list[Any]) -> str:
     return f"ties with {rival}" if margins == "0" else f"{score} is {margins} below {rival}'s"
 
 
-def _lowest_loss(evidence: Evidence, fold: list[Any]) -> str:
+def _lowest_loss(evidence: SeriesTables, fold: list[Any]) -> str:
     run, accuracy = evidence.run, evidence["accuracy"]
     rows = accuracy[
         accuracy.h.isin([row.h for row in fold]) & accuracy.selector.isin(run.selectors)
@@ -164,7 +168,7 @@ def transform_words(written: str) -> str:
     return ", ".join(_STEP_NAMES.get(name, name) for name in names)
 
 
-def _backtest(evidence: Evidence) -> list[str]:
+def _backtest(evidence: SeriesTables) -> list[str]:
     run, own = evidence.run, evidence.own_accuracy
     if own.empty:
         return [] if run.evaluation else ["The backtest is off, so accuracy was not measured."]
@@ -187,7 +191,7 @@ def coverage_sentence(shares: dict[str, Any]) -> list[str]:
     return [f"The {joined(levels)} intervals covered {joined(covered)} of the outcomes."]
 
 
-def _comparisons(evidence: Evidence) -> list[str]:
+def _comparisons(evidence: SeriesTables) -> list[str]:
     run, tests = evidence.run, evidence["comparisons"]
     tests = tests[(tests["first"] == run.decision) | (tests["second"] == run.decision)]
     if tests.empty:
@@ -211,7 +215,7 @@ def _comparisons(evidence: Evidence) -> list[str]:
     return [f"Diebold–Mariano at {run.level}, Holm-adjusted: {'; '.join(findings)}."]
 
 
-def _passed(evidence: Evidence) -> list[str]:
+def _passed(evidence: SeriesTables) -> list[str]:
     tests = evidence.of_members("diagnostics").dropna(subset="p_value")
     if tests.empty or tests.rejected.any():
         return []
@@ -219,7 +223,7 @@ def _passed(evidence: Evidence) -> list[str]:
     return [f"Goodness of fit: no test rejects at {evidence.run.level} (lowest p = {lowest})."]
 
 
-def _rejections(evidence: Evidence) -> list[str]:
+def _rejections(evidence: SeriesTables) -> list[str]:
     tests, sentences = evidence.of_members("diagnostics"), []
     several = evidence.members.selector.map(evidence.run.pool).nunique() > 1
     for test, rows in tests[tests.rejected].groupby("test", sort=False):
@@ -237,7 +241,7 @@ def _rejections(evidence: Evidence) -> list[str]:
     return sentences
 
 
-def _warnings(evidence: Evidence, brief: bool) -> list[str]:
+def _warnings(evidence: SeriesTables, brief: bool) -> list[str]:
     run, events = evidence.run, evidence["events"]
     sentences = _rejections(evidence)
     relative = evidence.relative_errors.get(run.decision)
@@ -251,7 +255,7 @@ def _warnings(evidence: Evidence, brief: bool) -> list[str]:
     return list(dict.fromkeys(sentences + said))
 
 
-def forecast_table(evidence: Evidence, brief: bool) -> Table:
+def forecast_table(evidence: SeriesTables, brief: bool) -> Table:
     forecasts = evidence["forecasts"]
     levels = list(dict.fromkeys(evidence.levels[-2:])) if brief else evidence.levels
     bounds = [[f"forecast-{side}-{level}" for side in ("lo", "hi")] for level in levels]

@@ -1,18 +1,14 @@
 """What a result says, for one series or a panel. Every view of it tells this same story."""
 
-from __future__ import annotations
+from typing import Any
 
-from typing import TYPE_CHECKING, Any
-
-from foresift.record.overview import overview
-from foresift.record.provenance import outline
 from foresift.report.blocks import Section, Story, Table
-from foresift.report.evidence import LOSS_NAMES, TEST_NAMES, Evidence, Run
 from foresift.report.series_story import coverage_sentence, series_sections
+from foresift.report.series_tables import LOSS_NAMES, TEST_NAMES, Run, SeriesTables
 from foresift.report.wording import compared, joined, percent, plural, ratio, shorten
-
-if TYPE_CHECKING:
-    from foresift.result import Result
+from foresift.results.contents import Contents
+from foresift.results.overview import overview
+from foresift.results.provenance import outline
 
 MOST_TROUBLED = 5
 _EVENTS = {
@@ -22,7 +18,7 @@ _EVENTS = {
 }
 
 
-def tell(result: Result, brief: bool = True) -> Story:
+def tell(result: Contents, brief: bool = True) -> Story:
     """`brief` cuts long lists to what fits a terminal."""
     manifest = outline(result)
     run, data = Run(manifest), manifest["data"]
@@ -31,7 +27,7 @@ def tell(result: Result, brief: bool = True) -> Story:
     size = plural(data["points"], "point") + spacing
     if data["series"] == 1:
         name = result.tables["series"]["unique_id"][0].as_py()
-        sections = series_sections(Evidence(run, name, result.tables), brief)
+        sections = series_sections(SeriesTables(run, name, result.tables), brief)
     else:
         size = f"{plural(data['series'], 'series')}, {size}"
         sections = _panel_sections(run, overview(result), brief)

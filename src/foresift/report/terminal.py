@@ -1,33 +1,29 @@
 """The summary of a result: as text for a terminal, as Markdown, and as JSON."""
 
-from __future__ import annotations
-
 import re
 import shutil
 import textwrap
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from rich.cells import cell_len
 
-from foresift.record.overview import overview
-from foresift.record.provenance import outline
 from foresift.report.blocks import Story, Table
 from foresift.report.story import tell
 from foresift.report.wording import visible
-
-if TYPE_CHECKING:
-    from foresift.result import Result
+from foresift.results.contents import Contents
+from foresift.results.overview import overview
+from foresift.results.provenance import outline
 
 NARROWEST, WIDEST = 60, 100
 _INDENT = "  "
 
 
-def summary_text(result: Result, width: int | None = None) -> str:
+def summary_text(result: Contents, width: int | None = None) -> str:
     """Plain text, with no markup or colour. By default as wide as the terminal, up to 100."""
     return story_text(tell(result), width)
 
 
-def summary_dict(result: Result) -> dict[str, Any]:
+def summary_dict(result: Contents) -> dict[str, Any]:
     """Strict JSON values: a number that is not finite is None."""
     manifest = outline(result)
     return {
@@ -45,7 +41,7 @@ def summary_dict(result: Result) -> dict[str, Any]:
     }
 
 
-def summary_markdown(result: Result) -> str:
+def summary_markdown(result: Contents) -> str:
     story = tell(result)
     blocks = [f"# {_literal(story.title)}", _literal(story.subtitle)]
     for section in story.sections:

@@ -104,6 +104,9 @@ class PoolKeys(Strict):
             return given
         return tuple(entry.facing_direct_rivals() for entry in given)
 
+    def uses_regressors(self) -> bool:
+        return any(entry.regressor_names() for entry in self.entries())
+
     def steps(self) -> tuple[Step, ...]:
         if self.transform is not None:
             return self.transform

@@ -14,11 +14,11 @@ from foresift.criteria.scores import FittedPool
 from foresift.criteria.slope import Slope
 from foresift.errors import DataError
 from foresift.models.estimator import Model
-from foresift.models.families.quasi_likelihood import Arma, ArmaGarch, Garch
 from foresift.models.family import Family
 from foresift.models.quasi_likelihood.estimator import QuasiLikelihoodEstimator
+from foresift.models.quasi_likelihood.settings import Arma, ArmaGarch, Garch
 from foresift.models.quasi_likelihood.structure import Structure
-from foresift.models.status import INELIGIBLE
+from foresift.status import INELIGIBLE
 from foresift.studies import bardet_figures as printed
 from foresift.studies import bardet_processes as processes
 from foresift.studies.bardet_processes import Process

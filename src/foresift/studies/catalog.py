@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from importlib import import_module
 from typing import TYPE_CHECKING
 
 from foresift.errors import SettingsError, suggest
+from foresift.registry import imported
 
 if TYPE_CHECKING:
     from foresift.studies.study import Figure, Job, Study
@@ -22,8 +22,8 @@ STUDIES = {
 def find_study(name: str) -> Study:
     if name not in STUDIES:
         raise SettingsError(f"unknown study '{name}'. {suggest(name, STUDIES)}")
-    module, _, attribute = STUDIES[name].partition(":")
-    return getattr(import_module(module), attribute)
+    study: Study = imported(STUDIES[name])
+    return study
 
 
 def run_job(job: Job) -> list[Figure]:

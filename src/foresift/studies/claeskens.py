@@ -9,7 +9,7 @@ import numpy as np
 
 from foresift.errors import DataError
 from foresift.studies import claeskens_figures as printed
-from foresift.studies.samples import Contest, arma, batches, ratio, windows_of
+from foresift.studies.samples import ChallengerTest, arma, batches, ratio, windows_of
 from foresift.studies.study import Cell, Figure, Study, Table, Trial
 
 LENGTH, HIGHEST_ORDER, HORIZON = 200, 20, 2
@@ -39,7 +39,7 @@ def relative_errors(table: str, phi: float, trial: Trial) -> Iterator[Figure]:
     two_series, method = DESIGNS[table]
     entry = {"family": "ar", "order": f"0..{HIGHEST_ORDER}", "method": method}
     twin = {"estimate_on": "x"} if two_series else {}
-    contest = Contest(entry | twin, ["fic", "aic", "bic"], ["x"])
+    contest = ChallengerTest(entry | twin, ["fic", "aic", "bic"], ["x"])
     for eta in printed.GRID:
         errors = []
         for count in batches(trial.replications, LENGTH):

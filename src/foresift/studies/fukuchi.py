@@ -10,7 +10,7 @@ import numpy as np
 
 from foresift.arrays import Floats
 from foresift.studies import fukuchi_figures as printed
-from foresift.studies.samples import BURN_IN, Contest, arma, windows_of
+from foresift.studies.samples import BURN_IN, ChallengerTest, arma, windows_of
 from foresift.studies.study import Cell, Figure, Study, Table, Trial, percentage
 
 LENGTHS = {"1": 50, "2": 50, "3": 100, "4": 200}
@@ -33,7 +33,7 @@ def choices(table: str, row: Any, shares: Sequence[float], trial: Trial) -> Iter
         options = {"size": row}
     else:
         options = {"pilot": f"{'AR' if linear else 'TAR'}({row[0]})", "pilot_size": row[1]}
-    contest = Contest(LINEAR if linear else MIXED, {"name": "subsampling", **options})
+    contest = ChallengerTest(LINEAR if linear else MIXED, {"name": "subsampling", **options})
     if linear:
         series = arma(trial.generator, shape, (1.4, -0.8))
     else:

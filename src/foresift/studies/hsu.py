@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from foresift.studies.samples import Contest, arma, batches, windows_of
+from foresift.studies.samples import ChallengerTest, arma, batches, windows_of
 from foresift.studies.study import Cell, Figure, Study, Table, Trial, average, percentage
 
 CRITERIA = {
@@ -25,7 +25,7 @@ CHECKED_RECOVERY = {200: 88.0, 400: 100.0}
 def equal_fit(length: int, trial: Trial) -> Iterator[Figure]:
     """y(t+1) = z(t) + w(t) + z(t) η(t). Either regressor alone fits as well; w varies less."""
     candidates = [{"family": "arx", "regressors": [name]} for name in VARIABILITY]
-    contest = Contest(candidates, list(CRITERIA.values()), list(VARIABILITY))
+    contest = ChallengerTest(candidates, list(CRITERIA.values()), list(VARIABILITY))
     winners, indices = [], []
     for count in batches(trial.replications, length):
         z, w, noise = trial.generator.standard_normal((3, count, length + 1))
@@ -42,7 +42,7 @@ def equal_fit(length: int, trial: Trial) -> Iterator[Figure]:
 def recovery(length: int, trial: Trial) -> Iterator[Figure]:
     """Five of 1,000 independent AR(1) regressors of unit variance matter; the noise is AR(1)."""
     names = [f"x{j + 1}" for j in range(REGRESSORS)]
-    estimator = Contest({"family": "oga"}, "mric", names).estimator
+    estimator = ChallengerTest({"family": "oga"}, "mric", names).estimator
     true, exact = "OGA(" + ", ".join(f"{name}[0]" for name in names[: len(SLOPES)]) + ")", []
     for _ in range(trial.replications):
         x = arma(trial.generator, (REGRESSORS, length + 1), [0.5]) * np.sqrt(1 - 0.5**2)

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from foresift.models.least_squares.efficiency import direct_constant, plugin_constant
-from foresift.studies.samples import Contest, arma, batches, ratio, windows_of
+from foresift.studies.samples import ChallengerTest, arma, batches, ratio, windows_of
 from foresift.studies.study import Cell, Figure, Study, Table, Trial, percentage
 
 HORIZON, HIGHEST_ORDER, SELECTION_LENGTH = 3, 4, 2_000
@@ -42,7 +42,7 @@ def excess_errors(model: str, length: int, trial: Trial) -> Iterator[Figure]:
         {"family": "ar", "order": 1, "method": "direct"},
         {"family": "ar", "order": 2, "method": "plugin"},
     ]
-    estimator, distances = Contest(predictors, "ape").estimator, []
+    estimator, distances = ChallengerTest(predictors, "ape").estimator, []
     weights = np.linalg.matrix_power([MODELS[model], (1, 0)], HORIZON)[0]
     for count in batches(trial.replications, length):
         windows = windows_of(arma(trial.generator, (count, length), MODELS[model]))
@@ -58,7 +58,7 @@ def excess_errors(model: str, length: int, trial: Trial) -> Iterator[Figure]:
 
 def selection(model: str, trial: Trial) -> Iterator[Figure]:
     both = {"family": "ar", "order": f"1..{HIGHEST_ORDER}", "method": ["direct", "plugin"]}
-    contest, winners = Contest(both, "ape"), []
+    contest, winners = ChallengerTest(both, "ape"), []
     for count in batches(trial.replications, SELECTION_LENGTH):
         windows = windows_of(arma(trial.generator, (count, SELECTION_LENGTH), MODELS[model]))
         winners.append(contest.run(windows, HORIZON)[0].winners)

@@ -12,9 +12,9 @@ from scipy.signal import lfilter
 
 from foresift.arrays import Floats, Ints
 from foresift.criteria.scores import FittedPool, Scores
-from foresift.models.pool import build_estimator
-from foresift.models.status import INELIGIBLE
+from foresift.models.joined import build_estimator
 from foresift.settings.pools import PoolKeys
+from foresift.status import INELIGIBLE
 from foresift.windows import Regressors, Windows
 
 BURN_IN = 200
@@ -62,7 +62,7 @@ class Outcome(NamedTuple):
     scores: Scores
 
 
-class Contest:
+class ChallengerTest:
     """A pool, described as in a config, with none of the chain's transforms or guards."""
 
     def __init__(self, candidates: Any, criteria: Any, regressors: Sequence[str] = ()) -> None:

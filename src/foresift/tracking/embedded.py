@@ -1,15 +1,14 @@
 """SQLite stores on the local disk, made safe against crowds, kills and moves."""
 
-import json
 import logging
-import os
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import Any
 
 from filelock import FileLock
+
+from foresift.files import read_json, write_json
 
 logger = logging.getLogger(__name__)
 
@@ -59,21 +58,3 @@ def follow_move(database: Path, note: Path) -> None:
                     )
         logger.warning("the store has moved from %s. Its runs now point to %s.", last, here)
     write_json(note, str(here))
-
-
-def read_json(path: Path) -> Any:
-    """The file's content, or None if there is no such file."""
-    try:
-        return json.loads(path.read_bytes())
-    except FileNotFoundError:
-        return None
-
-
-def write_json(path: Path, content: Any) -> None:
-    """Replace the file in one step. Only one process may write it at a time."""
-    partial = path.with_name(f".{path.name}.partial")
-    with partial.open("w", encoding="utf-8") as file:
-        json.dump(content, file)
-        file.flush()
-        os.fsync(file.fileno())
-    partial.replace(path)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from foresift.tracking.embedded import read_json, write_json
+from foresift.files import read_json, write_json
 from foresift.tracking.secrets import reason_of
 from foresift.tracking.spool import TrackedRun, now
 from foresift.tracking.store import file_name

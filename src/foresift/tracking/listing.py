@@ -1,7 +1,6 @@
 """A run whose result is one small table: a study's figures, or an experiment's ranking."""
 
 import csv
-import os
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -10,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from foresift.errors import ForesiftError
+from foresift.files import locked_folder, replacing
 from foresift.tracking.spool import Place, TrackedRun
 
 Rows = list[dict[str, Any]]
@@ -45,16 +45,15 @@ def check_folder(folder: Path | None) -> None:
 
 
 def _write(path: Path, rows: Rows) -> None:
-    partial = path.with_name(f".{path.name}.{os.getpid()}")
-    with _writing_to(path.parent):
-        try:
-            with partial.open("w", encoding="utf-8", newline="") as file:
-                writer = csv.DictWriter(file, list(rows[0]), lineterminator="\n")
-                writer.writeheader()
-                writer.writerows(rows)
-            partial.replace(path)
-        finally:
-            partial.unlink(missing_ok=True)
+    with (
+        _writing_to(path.parent),
+        locked_folder(path.parent),
+        replacing(path) as partial,
+        partial.open("w", encoding="utf-8", newline="") as file,
+    ):
+        writer = csv.DictWriter(file, list(rows[0]), lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(rows)
 
 
 @contextmanager

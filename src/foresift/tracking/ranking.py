@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from scipy.stats import rankdata
 
-from foresift.record.overview import overview
-from foresift.record.stored import positions, scan
 from foresift.result import Result
+from foresift.results.overview import overview
+from foresift.results.scans import positions, scan
 from foresift.tracking.listing import Rows
 
 _MEANS = ("mae", "mse", "pinball", "qlike")

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import json
 import logging
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 from foresift.chain.ingest import Ingested
-from foresift.data.remote import describe_url
+from foresift.data.sources.remote import describe_url
 from foresift.data.storage import fingerprint
 from foresift.record.layout import RecordError
 from foresift.record.loading import load
@@ -26,9 +26,6 @@ from foresift.tables import Tables
 from foresift.tracking.lineage import RECORD_TAG, extending_chain
 from foresift.tracking.spool import FLOW_TAG, Place, TrackedRun
 from foresift.tracking.store import RECORD, Store
-
-if TYPE_CHECKING:
-    from foresift.tracking.checkpoints import Checkpoints
 
 logger = logging.getLogger(__name__)
 
@@ -66,7 +63,7 @@ class Recording:
     ) -> None:
         settings, panel = ingested.plan.settings, ingested.panel
         self.job = settings.name or "data"
-        self.checkpoints: Checkpoints | None = None
+        self.when_sealed: list[Callable[[], None]] = []
         self.ingested, self._out = ingested, Path(out).expanduser().absolute() if out else None
         dataset = {
             "name": self.job,
@@ -122,8 +119,8 @@ class Recording:
             if self._out:
                 copy_record(self._kept, self._out)
             self.run.finish(metrics, **tags, **{RECORD_TAG: self._writer.sha256})
-        if self.checkpoints:
-            self.checkpoints.clear()
+        for action in self.when_sealed:
+            action()
 
     def track(self) -> Outcome:
         run = self.run

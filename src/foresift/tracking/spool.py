@@ -18,11 +18,11 @@ from typing import Any, Self
 
 from filelock import FileLock, Timeout
 
-from foresift import __version__
-from foresift.tracking.embedded import read_json, write_json
+from foresift.files import read_json, write_json
 from foresift.tracking.secrets import reason_of
 from foresift.tracking.store import Store, StoreDown, StoreError, job_tags
 from foresift.tracking.upload import Entry, close_run, open_run
+from foresift.version import __version__
 
 logger = logging.getLogger(__name__)
 

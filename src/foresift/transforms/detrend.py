@@ -10,8 +10,8 @@ import numpy as np
 
 from foresift.arrays import Codes, Floats, Ints
 from foresift.compiled import kernel
-from foresift.models.status import Status
 from foresift.settings.transforms import POWER_STEPS, SEASONAL_STEPS, Step
+from foresift.status import Status
 from foresift.transforms.difference import fit_difference, needs_difference
 from foresift.transforms.power import boxcox, fit_power, inverse_boxcox, stretch
 from foresift.transforms.seasonal import fit_classical, fit_stl, seasonal_patterns
@@ -72,14 +72,17 @@ class Detrended:
         return steps
 
 
-def detrend(windows: Windows, steps: Sequence[Step], center: bool, horizon: int) -> Detrended:
+def apply_steps(
+    windows: Windows, steps: Sequence[Step], center: bool, horizon: int, known: Floats | None = None
+) -> Detrended:
+    """`known` gives each window a Box-Cox power, in place of its estimate."""
     status = np.zeros(len(windows), dtype=np.int8)
     power_step, powers = None, np.full(len(windows), np.nan)
     linear = []
     for step in steps:
         if step.name in POWER_STEPS:
             power_step = step
-            windows, powers = fit_power(step, windows)
+            windows, powers = fit_power(step, windows, known)
             applied, refusal = ~np.isnan(powers), Status.NOT_POSITIVE
         else:
             windows, fitted = _fit_linear(step, windows, horizon)

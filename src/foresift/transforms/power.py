@@ -40,13 +40,14 @@ def stretch(values: Floats, powers: Floats) -> Floats:
         return np.where(np.isnan(powers), 1.0, values ** (1 - powers))
 
 
-def fit_power(step: Step, windows: Windows) -> tuple[Windows, Floats]:
+def fit_power(step: Step, windows: Windows, known: Floats | None = None) -> tuple[Windows, Floats]:
     """The transformed windows and each one's power: NaN where the step is not applied."""
     active = window_bounds(windows.values, windows.starts, windows.stops)[0] > 0
     block = max(windows.season, 2)
     if step.name == "boxcox" and step.power is None:
-        powers = guerrero_powers(windows.values, windows.starts, windows.stops, block)
-        powers[~active] = np.nan
+        if known is None:
+            known = guerrero_powers(windows.values, windows.starts, windows.stops, block)
+        powers = np.where(active, known, np.nan)
         values = windows.values[ranges(windows.starts, windows.lengths)]
         return with_own_values(windows, boxcox(values, np.repeat(powers, windows.lengths))), powers
     if step.if_needed:

@@ -1,1 +1,1 @@
-"""Estimators fitted by least squares."""
+"""The kernels that the least-squares models share."""

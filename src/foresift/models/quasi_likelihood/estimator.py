@@ -14,8 +14,9 @@ from foresift.models.quasi_likelihood.forecasting import project
 from foresift.models.quasi_likelihood.likelihood import deviance, workspace
 from foresift.models.quasi_likelihood.optimiser import Optimum
 from foresift.models.quasi_likelihood.search import Lattice
+from foresift.models.quasi_likelihood.settings import QuasiLikelihood
 from foresift.models.quasi_likelihood.structure import Structure
-from foresift.models.status import Status
+from foresift.status import Status
 from foresift.windows import Windows
 
 # A window whose values differ by less than this share of their size is constant but for rounding.
@@ -149,3 +150,7 @@ def _follows(windows: Windows, window: int) -> bool:
     if window == 0 or windows.series[before] != windows.series[window]:
         return False
     return bool(windows.rows[before] < windows.rows[window])
+
+
+def build(entries: Sequence[QuasiLikelihood], regressors: tuple[str, ...]) -> Estimator:
+    return QuasiLikelihoodEstimator([model for entry in entries for model in entry.structures()])

@@ -1,0 +1,175 @@
+"""The stage `score`: each selector's criterion chooses a candidate for each origin and step."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from foresift.arrays import Codes, Flags, Floats, Ints
+from foresift.chain.fallback import baseline
+from foresift.chain.fit import PoolFits
+from foresift.chain.guards import floors, implausible
+from foresift.chain.plan import Selector
+from foresift.chain.prepare import Batch
+from foresift.compiled import kernel
+from foresift.criteria.scores import Scores
+from foresift.evaluation.forecasts import Forecasts
+from foresift.models.estimator import Fits
+from foresift.status import INELIGIBLE, Status
+from foresift.transforms.detrend import Detrended
+
+
+@dataclass(frozen=True)
+class Selection:
+    """What one selector chose at each origin."""
+
+    fits: Fits
+    """The fits behind the forecast."""
+    own_rows: bool
+    scores: Scores
+    status: Codes
+    """Shape (origins, horizon, candidates), with the pool's and the guards' verdicts."""
+    winners: Ints
+    """Shape (origins, horizon). An origin has a winner at every step, or -1 at every step."""
+    forecasts: Forecasts
+    variance: Floats
+    """Of each winner, on the transformed scale."""
+    guarded: Flags
+    """By origin: whether the criterion's first choice was explosive."""
+
+
+@dataclass(frozen=True)
+class SelectorForecasts:
+    """Every selector's forecasts, shape (selectors + 1, origins, horizon). The baseline is the
+    last layer, and stands in wherever a selector has no forecast."""
+
+    forecasts: Forecasts
+    available: Flags
+    """Shape (selectors, origins)."""
+    floors: Floats
+    clipped: Flags
+    """Shape (selectors, origins): whether a negative forecast was raised to zero."""
+
+    @classmethod
+    def joined(cls, parts: Sequence[SelectorForecasts]) -> SelectorForecasts:
+        arrays = zip(*(vars(part.forecasts).values() for part in parts), strict=True)
+        return cls(
+            Forecasts(*(np.concatenate(pieces, axis=1) for pieces in arrays)),
+            np.concatenate([part.available for part in parts], axis=1),
+            np.concatenate([part.floors for part in parts]),
+            np.concatenate([part.clipped for part in parts], axis=1),
+        )
+
+
+@dataclass(frozen=True)
+class Scored:
+    detrended: list[Detrended | None]
+    """By pool."""
+    selections: list[Selection | None]
+    """By selector. None where its pool suits none of the origins."""
+    offered: SelectorForecasts
+
+
+def score(batch: Batch, pools: Sequence[PoolFits | None]) -> Scored:
+    """Score the candidates by each criterion, and choose one for each horizon."""
+    with np.errstate(all="ignore"):
+        selections = [
+            _select(batch, selector, pool) if (pool := pools[selector.pool]) else None
+            for selector in batch.plan.selectors
+        ]
+    detrended = [pool.detrended if pool else None for pool in pools]
+    return Scored(detrended, selections, _offered(batch, selections))
+
+
+def _select(batch: Batch, selector: Selector, pool: PoolFits) -> Selection:
+    plan, training = batch.plan, batch.training
+    criterion, detrended = selector.criterion, pool.detrended
+    own_rows = criterion.out_of_sample or plan.pools[selector.pool].refit
+    scored, fits = pool.by_sample[criterion.out_of_sample], pool.by_sample[own_rows].fits
+    fixed = plan.fixed[selector.pool] if plan.fixed else None
+
+    def barred(path: Floats) -> Flags:
+        guard = np.full(len(path), plan.settings.guard)
+        if fixed:
+            # Steps after a member's last are not its forecasts, and the guard does not judge them.
+            path = np.where(fixed.labels[batch.origins.series] > 0, path, training.lows[:, None])
+            guard &= training.highs > training.lows
+        return np.where(guard, implausible(path, training), ~np.isfinite(path).all(axis=1))
+
+    scores = criterion.score(scored)
+    status, values = _eligibility(
+        np.array(scored.fits.status, dtype=np.int8, order="C"),
+        np.array(scores.values, dtype=np.float64, order="C"),
+        np.ascontiguousarray(fits.forecast),
+        detrended.status,
+    )
+    winners = criterion.choose(scored, values)
+    value = detrended.invert(_pick(fits.forecast, winners))
+    guarded = wild = barred(value) & (winners >= 0).all(axis=1)
+    if wild.any():
+        for candidate in range(status.shape[2]):
+            alone = wild & barred(detrended.invert(fits.forecast[:, :, candidate]))
+            own = status[:, :, candidate]
+            own[alone[:, None] & (own < INELIGIBLE)] = Status.EXPLOSIVE
+        winners = criterion.choose(scored, np.where(status < INELIGIBLE, values, np.inf))
+        value = detrended.invert(_pick(fits.forecast, winners))
+        wild = barred(value) & (winners >= 0).all(axis=1)
+        status[wild[:, None, None] & (status < INELIGIBLE)] = Status.EXPLOSIVE
+    absent = wild | (winners < 0).any(axis=1)
+    winners[absent], value[absent] = -1, np.nan
+    variance, response = _pick(fits.variance, winners), _pick(fits.response, winners)
+    if fixed:
+        numbers = np.array([batch.labels.number(label) for label in fixed.vocabulary])
+        models = numbers[fixed.labels[batch.origins.series]]
+    else:
+        models = batch.labels.of_winners(scored.estimator, fits, winners)
+    powers = np.broadcast_to(np.nan_to_num(detrended.powers, nan=1)[:, None], value.shape)
+    forecasts = Forecasts(value, detrended.spread(value, variance, response), powers, models)
+    return Selection(fits, own_rows, scores, status, winners, forecasts, variance, guarded)
+
+
+def _offered(batch: Batch, selections: Sequence[Selection | None]) -> SelectorForecasts:
+    plan, training, labels = batch.plan, batch.training, batch.labels
+    shape = (len(selections) + 1, len(training.windows), plan.horizon)
+    forecasts = Forecasts.missing(*shape)
+    forecasts[-1] = baseline(training.windows, plan.horizon, labels)
+    available = np.zeros((len(selections), shape[1]), dtype=np.bool_)
+    for layer, selection in enumerate(selections):
+        if selection is None:
+            forecasts[layer] = forecasts[-1]
+        else:
+            available[layer] = selection.winners[:, 0] >= 0
+            own = available[layer, :, None]
+            forecasts[layer] = selection.forecasts.where(own, forecasts[-1])
+    lowest = floors(training, plan.settings.cuts_at_zero())
+    clipped = np.any(forecasts.value[:-1] < lowest, axis=2)
+    raised = replace(forecasts, value=np.maximum(forecasts.value, lowest))
+    return SelectorForecasts(raised, available, lowest, clipped)
+
+
+def _pick(values: Floats, winners: Ints) -> Floats:
+    if values.shape[2] == 1:
+        return np.array(values[:, :, 0], order="C")
+    return np.take_along_axis(values, winners[:, :, None], axis=2)[:, :, 0]
+
+
+@kernel
+def _eligibility(
+    status: Codes, values: Floats, forecast: Floats, pool_status: Codes
+) -> tuple[Codes, Floats]:
+    """Complete each candidate's status, and give the ineligible ones an infinite score."""
+    for window in range(status.shape[0]):
+        for step in range(status.shape[1]):
+            for candidate in range(status.shape[2]):
+                place = (window, step, candidate)
+                if pool_status[window]:
+                    status[place] = pool_status[window]
+                elif status[place] < INELIGIBLE and not np.isfinite(forecast[place]):
+                    status[place] = Status.FAILED.value
+                elif status[place] < INELIGIBLE and not np.isfinite(values[place]):
+                    status[place] = Status.NOT_SCORED.value
+                if status[place] >= INELIGIBLE:
+                    values[place] = np.inf
+    return status, values

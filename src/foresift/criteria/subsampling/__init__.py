@@ -1,0 +1,1 @@
+"""Fukuchi's prediction risk, estimated by subsampling."""

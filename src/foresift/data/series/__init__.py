@@ -1,0 +1,1 @@
+"""From dated values to regular series: calendar, duplicates and gaps."""

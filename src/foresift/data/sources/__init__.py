@@ -1,0 +1,1 @@
+"""From a file, URL, query or frame to a table of cells."""

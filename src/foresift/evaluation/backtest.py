@@ -1,0 +1,37 @@
+"""What a rolling-origin evaluation leaves."""
+
+from dataclasses import dataclass
+
+from foresift.arrays import Flags, Floats, Ints
+from foresift.evaluation.forecasts import Forecasts
+from foresift.evaluation.origins import Origins
+
+
+@dataclass(frozen=True)
+class BacktestErrors:
+    """Shape (selectors, origins, horizon); NaN where not scored."""
+
+    origins: Origins
+    errors: Floats
+    losses: Floats
+
+
+@dataclass(frozen=True)
+class Backtest:
+    origins: Origins
+    rows: Ints
+    """Shape (origins, horizon): the panel's row that each forecast is for."""
+    actuals: Floats
+    """NaN past the end of the series, and where a gap was filled."""
+    forecasts: Forecasts
+    """One layer for each of the plan's `names`."""
+    substituted: Flags
+    """Shape (names, origins): where the baseline stood in."""
+    guarded: Flags
+    """Shape (selectors, origins): where a guard barred an explosive forecast."""
+    baseline: Floats
+    floors: Floats
+    losses: Floats
+    selectors: BacktestErrors
+    standardised: Floats
+    """The decision's errors, in units of its own spread."""

@@ -1,0 +1,1 @@
+"""What each flow does, without Prefect. `--direct` runs these."""

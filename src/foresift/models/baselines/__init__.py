@@ -1,0 +1,1 @@
+"""Naive, seasonal naive, drift and mean forecasts."""

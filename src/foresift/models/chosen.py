@@ -1,0 +1,53 @@
+"""Models that were chosen earlier, one for each series and step, as a single candidate."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from foresift.arrays import Ints
+from foresift.errors import ForesiftError
+from foresift.models.estimator import Candidate, Estimator, Fits, Model
+from foresift.status import Status
+from foresift.windows import Windows
+
+
+class ChosenEstimator(Estimator):
+    def __init__(self, estimators: Sequence[Estimator], choices: Ints) -> None:
+        """`choices` gives, by series and step, a position among the estimators, or -1."""
+        self._estimators, self._choices = estimators, choices
+        self.candidates = [Candidate("", 0, {})]
+
+    def fit(self, windows: Windows, horizon: int, presample: Ints | None) -> Fits:
+        choices = np.where(windows.lengths[:, None] > 0, self._choices[windows.series], -1)
+        owners: dict[int, list[tuple[Ints, Fits]]] = {}
+
+        def describe(window: int, step: int, candidate: int) -> Model:
+            used, own = next(part for part in owners[choices[window, step]] if window in part[0])
+            return own.describe(int(np.searchsorted(used, window)), step, 0)
+
+        fits = Fits.empty((len(windows), horizon, 1), describe)
+        fits.status[self._choices[windows.series] < 0] = Status.OK
+        for choice in np.unique(choices[choices >= 0]).tolist():
+            wanted = np.flatnonzero((choices == choice).any(axis=1))
+            owners[choice] = list(_fits(self._estimators[choice], windows, wanted, horizon))
+            for used, own in owners[choice]:
+                at, step = (choices[used] == choice).nonzero()
+                for name in ("forecast", "variance", "response", "status"):
+                    getattr(fits, name)[used[at], step] = getattr(own, name)[at, step]
+        return fits
+
+
+def _fits(
+    estimator: Estimator, windows: Windows, used: Ints, horizon: int
+) -> Iterator[tuple[Ints, Fits]]:
+    """The fits in the `used` windows. Those in which the estimator raises are left out."""
+    part = windows.take(used)
+    try:
+        fits = estimator.fit(part, horizon, estimator.presample(part, horizon))
+    except (ForesiftError, MemoryError):
+        raise
+    except Exception:
+        for half in np.array_split(used, 2) if len(used) > 1 else ():
+            yield from _fits(estimator, windows, half, horizon)
+    else:
+        yield used, fits

@@ -1,0 +1,20 @@
+"""Forecasts of demand that is often zero."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from foresift.models.family import Family
+
+
+class Intermittent(Family):
+    """The smoothed size of a demand times the smoothed rate at which demands come."""
+
+    variant: Literal["tsb", "sba", "croston"] = "tsb"
+    """`tsb` (Teunter, Syntetos and Babai) updates the rate every period, so it fades when demand
+    stops. `croston` smooths the intervals between demands, and `sba` corrects its bias."""
+    alpha: Annotated[float, Field(gt=0, lt=1)] = 0.1
+    """The smoothing parameter."""
+
+    builder = "foresift.models.intermittent.estimator:build"
+    models_level = True

@@ -1,0 +1,1 @@
+"""Autoregressions, with or without regressors."""

@@ -1,0 +1,1 @@
+"""Greedy screening of many regressors."""

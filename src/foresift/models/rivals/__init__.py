@@ -1,1 +1,0 @@
-"""The standard forecasters that a model choice must face."""

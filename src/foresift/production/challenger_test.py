@@ -1,0 +1,128 @@
+"""A backtest that is fair to a champion and its challenger.
+
+It uses only origins from the champion's choice onwards. There the champion is refitted, as it was
+in production, and meets the challenger's own backtest, in which the whole selection is rerun at
+each origin. So neither has seen the values that it is judged on.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from foresift.arrays import Floats, Ints, offsets_of
+from foresift.chain.plan import make_plan
+from foresift.chain.run import run_panel
+from foresift.data.panel import Panel
+from foresift.evaluation.diebold_mariano import compare_losses
+from foresift.evaluation.forecasts import Forecasts, losses
+from foresift.evaluation.origins import Origins
+from foresift.production.checks import error_p_values
+from foresift.production.models import Models
+from foresift.production.rows import Dates, among_last, instants, means, series_in
+from foresift.result import Result
+from foresift.results.scans import scan
+from foresift.settings.evaluation import Evaluation
+from foresift.settings.lifecycle import Monitoring, Promotion
+from foresift.settings.schema import Settings
+
+_COLUMNS = ["unique_id", "cutoff", "h", "selector", "y", "forecast", "std_error"]
+
+
+class Rules(NamedTuple):
+    promotion: Promotion
+    monitoring: Monitoring
+
+
+@dataclass(frozen=True)
+class ChallengerTest:
+    """Arrays go by series of the panel. NaN where there is no evidence."""
+
+    origins: Ints
+    champion_loss: Floats
+    challenger_loss: Floats
+    p_value: Floats
+    """Of the one-sided Diebold-Mariano test; low if the challenger is better."""
+    error_p: Floats
+    """Of the error check on the champion's one-step forecasts."""
+
+
+def try_challenger(
+    champion: Models, challenger: Models, result: Result, panel: Panel, rules: Rules
+) -> ChallengerTest:
+    """`result` is the challenger's selection on `panel`."""
+    settings = challenger.settings
+    count, dates = len(panel), Dates(panel)
+    unseen = champion.fact("unseen", panel.ids, np.iinfo(np.int64).max)
+    first_new = dates.first_from(np.arange(count), unseen)
+    contested = np.flatnonzero(first_new < panel.offsets[1:])
+    nothing = ChallengerTest(np.zeros(count, dtype=np.int64), *np.full((4, count), np.nan))
+    if len(contested) == 0:
+        return nothing
+    backtest = _own_backtest(settings, result, panel, contested)
+    series = series_in(panel.ids, backtest)
+    cutoffs = dates.rows(series, instants(backtest["cutoff"]))
+    rows = np.unique(cutoffs[(cutoffs >= 0) & (cutoffs >= first_new[series] - 1)])
+    owners = np.searchsorted(panel.offsets, rows, "right") - 1
+    latest = among_last(owners, rules.promotion.max_origins)
+    rows, owners = rows[latest], owners[latest]
+    if len(rows) == 0:
+        return nothing
+
+    origins = Origins(owners, rows + 1 - panel.offsets[owners], np.zeros_like(rows))
+    replayed = champion.refit(panel, origins, check=False)
+    used = np.isin(cutoffs, rows)
+    backtest, shape = backtest.filter(used), replayed.forecasts.value.shape
+    place = np.searchsorted(rows, cutoffs[used]), backtest["h"].to_numpy() - 1
+    rival, actuals = Forecasts.missing(*shape), np.full(shape, np.nan)
+    for array, name in ((actuals, "y"), (rival.value, "forecast"), (rival.spread, "std_error")):
+        array[place] = backtest[name].to_numpy()
+
+    errors = replayed.forecasts.standardise(actuals)[:, 0] / replayed.calibration.scale[:, 0]
+    recent = among_last(owners, rules.monitoring.window)
+    freedom = replayed.calibration.freedom[recent, 0]
+    error_p = error_p_values(owners[recent], errors[recent], freedom, count)
+    # The challenger's backtest keeps no Box-Cox power, so both intervals are taken as symmetric.
+    replayed.forecasts.power[:] = 1
+    loss = (settings.evaluation or Evaluation()).loss
+    both = np.array(
+        [losses(loss, f, actuals, settings.levels) for f in (replayed.forecasts, rival)]
+    )
+    return ChallengerTest(*_compare(both, origins, count), error_p)
+
+
+def _own_backtest(settings: Settings, result: Result, panel: Panel, wanted: Ints) -> pa.Table:
+    """The decision's backtest in the user's units, run now if the selection made none."""
+    tables, evaluation = result.tables, settings.evaluation
+    if evaluation is None or evaluation.scale != "original":
+        evaluation = (evaluation or Evaluation()).model_copy(update={"scale": "original"})
+        plan = make_plan(settings.model_copy(update={"evaluation": evaluation}), panel)
+        tables = run_panel(plan, panel.take(wanted))
+    decision = pa.array([result.decision])
+    pieces = [
+        piece.filter(pc.is_in(piece["selector"], decision))
+        for piece in scan(tables, "backtest", _COLUMNS)
+    ]
+    return pa.Table.from_batches(pieces) if pieces else tables["backtest"]
+
+
+def _compare(both: Floats, origins: Origins, count: int) -> tuple[Ints, Floats, Floats, Floats]:
+    """Test losses of shape (2, origins, horizon), as their mean over each origin's known steps."""
+    known = np.isfinite(both[0] - both[1])
+    scored = known.any(axis=1)
+    by_origin = np.where(known, both, 0).sum(axis=2)[:, scored] / known.sum(axis=1)[scored]
+    series, sizes = origins.series[scored], np.bincount(origins.series[scored], minlength=count)
+    # How many origins share a target. A few origins cannot show a long overlap, so it is capped.
+    ends, bounds = np.append(origins.ends[scored], 0), offsets_of(sizes)
+    spacing = np.maximum((ends[bounds[1:] - 1] - ends[bounds[:-1]]) // np.maximum(sizes - 1, 1), 1)
+    overlaps = np.clip(-(-both.shape[2] // spacing), 1, np.maximum(sizes // 2, 1))
+    p_values = np.full(count, np.nan)
+    for overlap in np.unique(overlaps):
+        group = overlaps == overlap
+        own = np.ascontiguousarray(by_origin[:, group[series], None])
+        found = compare_losses(own, offsets_of(sizes[group]), np.array([overlap]), 0)
+        half = found.p_value[:, 0, 0] / 2
+        p_values[group] = np.where(found.statistic[:, 0, 0] > 0, half, 1 - half)
+    return sizes, means(series, by_origin[0], count), means(series, by_origin[1], count), p_values

@@ -1,0 +1,164 @@
+"""One series' rows of every table, with the facts of its run."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pyarrow as pa
+
+from foresift.errors import DataError, suggest
+from foresift.results.scans import rows_of
+from foresift.tables import to_frame
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from foresift.results.contents import Contents
+
+CRITERION_NAMES = {
+    "aicc": "AICc",
+    "sqrt_n": "the √n penalty",
+    "slope": "the slope heuristic",
+    "penalty": "a fixed penalty",
+    **{name: name.upper() for name in ("aic", "bic", "hqic", "mric", "fic", "ape")},
+}
+TEST_NAMES = {"ljung_box": "Ljung–Box", "portmanteau": "Portmanteau"}
+LOSS_COLUMNS = {"squared": "mse", "absolute": "mae", "pinball": "pinball", "qlike": "qlike"}
+LOSS_NAMES = {"squared": "MSE", "absolute": "MAE", "pinball": "pinball loss", "qlike": "QLIKE"}
+
+
+class Run:
+    """The facts that all series share. They come from the manifest, so any record has them."""
+
+    def __init__(self, manifest: Mapping[str, Any]) -> None:
+        self.manifest, plan, settings = manifest, manifest["plan"], manifest["settings"]
+        self.horizon: int = plan["horizon"]
+        self.decision: str = plan["decision"]
+        self.selectors = {selector["name"]: selector for selector in plan["selectors"]}
+        self.significance: float = settings["significance"]
+        self.evaluation: dict[str, Any] = settings["evaluation"] or {}
+        self.loss: str = self.evaluation.get("loss", "squared")
+        self.transformed = self.evaluation.get("scale") == "transformed"
+        seasonal = manifest["data"]["seasons"] and not self.transformed
+        self.baseline = "seasonal naive" if seasonal else "naive"
+
+    def criterion(self, selector: str) -> str:
+        """The criterion's name in a sentence; empty where there was nothing to choose."""
+        name = self.selectors.get(selector, {}).get("criterion", "fixed")
+        return "" if name == "fixed" else CRITERION_NAMES.get(name, name)
+
+    def pool(self, selector: str) -> int:
+        return self.selectors.get(selector, {}).get("pool", -1)
+
+    def pool_mates(self, selector: str) -> list[str]:
+        """A fit that several selectors of a pool chose stands under the first one's name."""
+        return [name for name in self.selectors if self.pool(name) == self.pool(selector)]
+
+    @property
+    def recent_points(self) -> int:
+        """How much history to draw beside the forecast."""
+        return max(60, 6 * self.horizon, *(3 * n for n in self.manifest["data"]["seasons"][:1]))
+
+    @property
+    def level(self) -> str:
+        return f"{100 * self.significance:g}%"
+
+
+class SeriesTables:
+    """`evidence["scores"]` is that table as a DataFrame."""
+
+    def __init__(self, run: Run, name: str, tables: Mapping[str, pa.Table]) -> None:
+        self.run, self.name, self._tables = run, name, tables
+        self._frames: dict[str, pd.DataFrame] = {}
+
+    def __getitem__(self, table: str) -> pd.DataFrame:
+        if table not in self._frames:
+            self._frames[table] = to_frame(rows_of(self._tables, [self.name], [table])[table])
+        return self._frames[table]
+
+    def required_forecasts(self) -> pd.DataFrame:
+        if self["forecasts"].empty:
+            raise DataError(f"{self.name!r} has no forecast. {self['series'].reason.iloc[0]}")
+        return self["forecasts"]
+
+    @cached_property
+    def members(self) -> pd.DataFrame:
+        """Those with weight, with the evidence for each one's choice."""
+        members = self["members"][self["members"].weight > 0]
+        choices = self["choices"][["h", "selector", "value", "runner_up", "margin"]]
+        return members.merge(choices, on=["h", "selector"], how="left")
+
+    @cached_property
+    def weights(self) -> pd.Series:
+        """Each member's mean weight, the heaviest first."""
+        totals = self.members.groupby("selector", sort=False).weight.sum() / self.run.horizon
+        return totals.round(9).sort_values(ascending=False, kind="stable")
+
+    @cached_property
+    def own_accuracy(self) -> pd.DataFrame:
+        return self["accuracy"][self["accuracy"].selector == self.run.decision]
+
+    @cached_property
+    def by_selector(self) -> pd.DataFrame:
+        """Each measure of accuracy, averaged over the horizons."""
+        return self["accuracy"].groupby("selector", sort=False).mean(numeric_only=True)
+
+    @cached_property
+    def relative_errors(self) -> dict[str, float]:
+        """By selector: its MAE over the baseline's, all horizons together."""
+        means = self.by_selector
+        return (means.mae / means.baseline_mae.where(means.baseline_mae > 0)).to_dict()
+
+    @cached_property
+    def levels(self) -> list[str]:
+        prefix = "forecast-lo-"
+        return [c.removeprefix(prefix) for c in self["forecasts"].columns if c.startswith(prefix)]
+
+    def of_members(self, table: str) -> pd.DataFrame:
+        """The rows about models that carry weight. A model that several selectors of a pool
+        chose stands in the tables once, under the first one's name."""
+        used = {(self.run.pool(m.selector), m.model, m.h) for m in self.members.itertuples()}
+        anywhere = {(pool, model) for pool, model, _ in used}
+        rows = self[table]
+        keys = zip(map(self.run.pool, rows.selector), rows.model, rows.h, strict=True)
+        kept = [key in used if "direct" in key[1] else key[:2] in anywhere for key in keys]
+        return rows.loc[kept]
+
+
+def score_name(criterion: str, plain: str) -> str:
+    """`BIC` names its own value, and `the slope heuristic` does not."""
+    return criterion if criterion[:1].isupper() else plain
+
+
+def find_series(ids: list[str], wanted: Any) -> str:
+    name = ids[0] if wanted is None else str(wanted)
+    if name not in ids:
+        hint = suggest(name, ids) if len(ids) <= 5_000 else "series.csv lists them."
+        raise DataError(f"There is no series {name!r}. {hint}")
+    return name
+
+
+def history_of(result: Contents, name: str) -> pd.DataFrame | None:
+    """One series' cleaned data, or None if the record was written without it."""
+    if result.panel is None:
+        return None
+    panel = result.panel.take(np.array([result.panel.ids.index(name)]))
+    columns = {"ds": panel.dates(panel.stamps), "y": panel.values, "observed": panel.observed}
+    return pa.table(columns).to_pandas()
+
+
+def date_labels(dates: pd.Series, frequency: str) -> list[str]:
+    """No finer than the data's spacing."""
+    if dates.dtype.kind != "M":
+        return [str(date) for date in dates]
+    clock = dates.dt.tz_localize(None).to_numpy().astype("M8[us]")
+    units = ["D", "m", "s", "us"]
+    if frequency in ("monthly", "quarterly", "half-yearly", "yearly"):
+        units.insert(0, "Y" if frequency == "yearly" else "M")
+    if "hour" in frequency or "minute" in frequency:
+        units.remove("D")
+    unit = next(unit for unit in units if (clock.astype(f"M8[{unit}]") == clock).all())
+    return [str(date).replace("T", " ") for date in clock.astype(f"M8[{unit}]")]

@@ -1,0 +1,68 @@
+"""Reading a result's tables a piece at a time, whether they are in memory or on disk."""
+
+from abc import abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+import pyarrow as pa
+
+from foresift.arrays import Ints
+from foresift.results.table_files import ROWS_IN_PIECE, belonging
+from foresift.tables import Tables
+
+
+class TablesOnDisk(Mapping[str, pa.Table]):
+    schemas: dict[str, pa.Schema]
+
+    @abstractmethod
+    def pieces(
+        self, name: str, columns: Sequence[str] | None = None, ids: pa.Array | None = None
+    ) -> Iterator[pa.RecordBatch]:
+        """The table's rows. Pieces without any of the series `ids` may be skipped."""
+
+
+def schema(tables: Mapping[str, pa.Table], name: str) -> pa.Schema:
+    return tables.schemas[name] if isinstance(tables, TablesOnDisk) else tables[name].schema
+
+
+def scan(
+    tables: Mapping[str, pa.Table],
+    name: str,
+    columns: Sequence[str] | None = None,
+    ids: pa.Array | None = None,
+) -> Iterator[pa.RecordBatch]:
+    """Some columns of a table, for all series or for `ids`, a bounded number of rows at a time."""
+    if isinstance(tables, TablesOnDisk):
+        pieces = tables.pieces(name, columns, ids)
+    else:
+        table = tables[name].select(columns) if columns else tables[name]
+        pieces = table.to_batches(ROWS_IN_PIECE)
+    if ids is not None:
+        pieces = (piece.filter(belonging(piece["unique_id"], ids)) for piece in pieces)
+    return (piece for piece in pieces if len(piece))
+
+
+def positions(column: pa.Array | pa.ChunkedArray, known: Mapping[str, int]) -> Ints:
+    """What each cell of a text column maps to, or -1. Only its distinct words are looked up."""
+    if isinstance(column, pa.ChunkedArray):
+        parts = [positions(chunk, known) for chunk in column.chunks]
+        return np.concatenate([np.zeros(0, dtype=np.int64), *parts])
+    if not pa.types.is_dictionary(column.type):
+        column = column.dictionary_encode()
+    words = column.dictionary.to_pylist()
+    return np.array([known.get(word, -1) for word in words], np.int64)[column.indices.to_numpy()]
+
+
+def numbered(names: Sequence[str]) -> dict[str, int]:
+    return {name: position for position, name in enumerate(names)}
+
+
+def rows_of(
+    tables: Mapping[str, pa.Table], ids: Sequence[str], names: Sequence[str] | None = None
+) -> Tables:
+    """The rows of some series, from each table."""
+    wanted = pa.array(ids, pa.string())
+    return {
+        name: pa.Table.from_batches(scan(tables, name, ids=wanted), schema(tables, name))
+        for name in names or tables
+    }

@@ -1,0 +1,1 @@
+"""Where work runs: servers, child processes, workers, Dask and checkpoints."""

@@ -1,0 +1,40 @@
+"""The process behind `foresift.runtime.server`: Prefect's own server, on an inherited socket."""
+
+import asyncio
+import gc
+import os
+import socket
+import sys
+from pathlib import Path
+
+from foresift.tracking.embedded import creating, locked
+
+
+def serve(descriptor: int, scheduling: bool) -> None:
+    gc.disable()  # start-up makes little garbage, and searching for it costs a second
+    import uvicorn
+    from prefect.server.api.server import create_app
+
+    app = create_app(ephemeral=not scheduling, final=True)
+    server = uvicorn.Server(uvicorn.Config(app, log_level="error", timeout_graceful_shutdown=2))
+
+    async def run() -> None:
+        await _migrate()
+        gc.freeze()
+        gc.enable()
+        await server.serve([socket.socket(fileno=descriptor)])
+
+    asyncio.run(run())
+
+
+async def _migrate() -> None:
+    """Create or upgrade the database, one process at a time."""
+    from prefect.server.database import provide_database_interface
+
+    home = Path(os.environ["PREFECT_HOME"])
+    with locked(home / "prefect.db.lock"), creating(home / "prefect.db"):
+        await provide_database_interface().create_db()
+
+
+if __name__ == "__main__":
+    serve(int(sys.argv[1]), sys.argv[2] == "scheduling")

@@ -1,0 +1,66 @@
+"""Run some configs' schedules until interrupted, and stop everything that was started for them."""
+
+import os
+import subprocess
+from collections import Counter
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from foresift.errors import SettingsError
+from foresift.runtime.children import start_child, stop_child
+from foresift.runtime.server import ServerError, prefect_server
+from foresift.settings.job_config import settings_of
+from foresift.settings.loading import CONFIG_SUFFIXES
+from foresift.settings.schema import Settings
+from foresift.tracking.store import Store
+
+STOP_SECONDS = 40
+"""How long the runner may take to cancel its runs and pause its schedules."""
+
+
+def scheduled_jobs(configs: Sequence[str]) -> dict[Path, Settings]:
+    """Each config's settings. Whatever could not be served is refused here."""
+    jobs = {}
+    for path in (Path(config).absolute() for config in configs):
+        if path.suffix.lower() not in CONFIG_SUFFIXES:
+            raise SettingsError(f"{path} is not a YAML config, so it has no schedules.")
+        jobs[path] = settings = settings_of(path)
+        if not (settings.schedules.select or settings.schedules.forecast):
+            raise SettingsError(
+                f"{path} has no schedule. Add one, such as: schedules: {{forecast: '0 6 * * *',"
+                " select: '0 3 1 * *', timezone: UTC}"
+            )
+    for name, count in Counter(settings.name for settings in jobs.values()).items():
+        if count > 1:
+            raise SettingsError(f"{count} configs have the name '{name}'. Give each its own.")
+    return jobs
+
+
+def serve(configs: Sequence[Path], port: int, ready: Callable[[str], None]) -> None:
+    """`ready` is called with the Prefect API's URL once the schedules are registered."""
+    # Other commands silence Prefect, but here its log is the only sign of what runs.
+    variables = {
+        "MLFLOW_TRACKING_URI": Store().uri,
+        "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "INFO",
+    }
+    with prefect_server(scheduling=True, port=port) as url:
+        heard, told = os.pipe()
+        with open(heard, "rb") as news:
+            try:
+                runner = start_child(
+                    "foresift.flows.deployments",
+                    str(told),
+                    *map(str, configs),
+                    variables=variables,
+                    pass_fds=[told],
+                    stdin=subprocess.DEVNULL,
+                )
+            finally:
+                os.close(told)
+            try:
+                if news.readline():
+                    ready(url)
+                status = runner.wait()
+            finally:
+                stop_child(runner, STOP_SECONDS)
+    raise ServerError(f"the runner of the schedules has stopped, with status {status}.")
