@@ -10,7 +10,8 @@ from foresift.evaluation.diebold_mariano import diebold_mariano
 from foresift.production.challenger_test import Rules
 from foresift.production.models import Models
 from foresift.production.promotion import Case, judge, verdict
-from foresift.settings.lifecycle import Monitoring, Promotion
+from foresift.settings.lifecycle import Monitoring
+from foresift.settings.promotion import Promotion
 from foresift.tables import to_frame
 
 MEAN = {"candidates": "mean", "transform": []}

@@ -25,7 +25,8 @@ from foresift.production.rows import Dates, among_last, instants, means, series_
 from foresift.result import Result
 from foresift.results.scans import scan
 from foresift.settings.evaluation import Evaluation
-from foresift.settings.lifecycle import Monitoring, Promotion
+from foresift.settings.lifecycle import Monitoring
+from foresift.settings.promotion import Promotion
 from foresift.settings.schema import Settings
 
 _COLUMNS = ["unique_id", "cutoff", "h", "selector", "y", "forecast", "std_error"]

@@ -70,7 +70,7 @@ class Models:
             "unseen": first["ds"],
         }
         members = tables["members"].drop_columns("forecast")
-        intervals = tables["intervals"].select(["unique_id", "h", "scale", "freedom"])
+        intervals = tables["intervals"].drop_columns(["std_error", "power"])
         return cls(settings, task, pa.table(series), members, intervals)
 
     @cached_property

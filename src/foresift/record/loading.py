@@ -15,6 +15,7 @@ from foresift.record.layout import DATA, MANIFEST, DamagedRecord, read_manifest
 from foresift.record.stored import StoredFile, StoredTables
 from foresift.record.writing import copy_record
 from foresift.result import Result
+from foresift.settings.base import as_stored
 from foresift.settings.loading import parse_settings
 from foresift.settings.pools import PoolKeys
 from foresift.settings.production import OperationSettings
@@ -64,14 +65,15 @@ def load(folder: str | Path) -> StoredResult:
 def recorded_settings(recorded: dict[str, Any], plugins: bool = False) -> Settings:
     """The settings that decide the result. Plugins are imported only if that is asked for."""
     left_out = {*OperationSettings.model_fields, *(() if plugins else ("plugins",))}
-    return parse_settings({key: value for key, value in recorded.items() if key not in left_out})
+    stored = as_stored(Settings, recorded)
+    return parse_settings({key: value for key, value in stored.items() if key not in left_out})
 
 
 def _readable_settings(recorded: dict[str, Any]) -> Settings:
     named = {"plugins": tuple(recorded.get("plugins") or ())}
     for keep in (recorded, {k: v for k, v in recorded.items() if k not in _POOL_KEYS}, {}):
         try:
-            settings = parse_settings(keep | {"plugins": ()})
+            settings = parse_settings(as_stored(Settings, keep) | {"plugins": ()})
         except ForesiftError:
             continue
         if keep is not recorded:

@@ -1,15 +1,27 @@
 """Building blocks of the settings schema."""
 
 import re
-from typing import Annotated, Any
+from dataclasses import dataclass
+from typing import Annotated, Any, get_args
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from foresift.errors import suggest
 
 MAX_LAG = 2_000
 MAX_HORIZON = 10_000
 MAX_CANDIDATES = 70_000
+
+
+Share = Annotated[float, Field(gt=0, lt=1)]
+
+
+@dataclass(frozen=True)
+class Formerly:
+    """Annotates a key with the value that gives the behaviour from before it existed. Stored
+    settings that lack the key are read with this value, and not with its default."""
+
+    value: Any
 
 
 class Strict(BaseModel):
@@ -31,6 +43,21 @@ class Strict(BaseModel):
                 if key not in cls.model_fields:
                     raise ValueError(f"unknown key '{key}'. {suggest(str(key), cls.model_fields)}")
         return given
+
+
+def as_stored(model: type[BaseModel], stored: dict[str, Any]) -> dict[str, Any]:
+    """Stored settings, with each key that is newer than they are at its `Formerly`."""
+    completed = dict(stored)
+    for key, field in model.model_fields.items():
+        if key not in stored:
+            for note in field.metadata:
+                if isinstance(note, Formerly):
+                    completed[key] = note.value
+        elif isinstance(stored[key], dict):
+            for kind in (field.annotation, *get_args(field.annotation)):
+                if isinstance(kind, type) and issubclass(kind, Strict):
+                    completed[key] = as_stored(kind, stored[key])
+    return completed
 
 
 def as_list(given: Any) -> Any:
