@@ -8,6 +8,7 @@ import numpy as np
 
 from foresift.arrays import Floats, Ints
 from foresift.chain.automatic import automatic_pools
+from foresift.chain.categories import with_categories
 from foresift.criteria.criterion import Criterion
 from foresift.data.panel import Panel
 from foresift.errors import SettingsError
@@ -15,11 +16,11 @@ from foresift.evaluation.origins import Origins, place_origins
 from foresift.models.estimator import CELL_BUDGET, Estimator
 from foresift.models.joined import build_estimator
 from foresift.settings.base import MAX_HORIZON
+from foresift.settings.frequencies import HORIZON_WITHOUT_SEASON
 from foresift.settings.pools import Pool
 from foresift.settings.schema import RULES, Settings
 from foresift.settings.transforms import SEASONAL_STEPS
 
-HORIZON_WITHOUT_SEASON = 6
 MOST_SERIES_IN_BATCH = 500
 MOST_SERIES_IN_DETAIL = 20
 """Up to this many series, the result also holds the data and the residuals."""
@@ -78,7 +79,11 @@ class Plan:
     def estimators(self) -> tuple[Estimator, ...]:
         if self.fixed is not None:
             return tuple(pool.estimator for pool in self.fixed)
-        return tuple(build_estimator(pool.entries(), self.regressors) for pool in self.pools)
+        names = self.regressors
+        return tuple(
+            build_estimator([with_categories(entry, names) for entry in pool.entries()], names)
+            for pool in self.pools
+        )
 
     @property
     def decision(self) -> str:

@@ -29,7 +29,7 @@ class Training:
 
 
 def regressor_options(settings: Settings, name: str) -> Regressor:
-    return settings.regressors.get(name) or settings.regressors.get("all") or Regressor()
+    return settings.options_of(name)
 
 
 class History:

@@ -84,6 +84,8 @@ def _findings(dataset: Dataset, given: dict[str, Any], choices: list[OpenChoice]
         "seasons": list(panel.seasons),
         "timezone": panel.calendar.timezone,
         "regressors": list(panel.regressor_names),
+        "static": list(panel.static),
+        "holidays": list(panel.holidays.names) if panel.holidays else [],
         "series_count": len(panel),
         "unusable_count": sum(map(bool, panel.problems)),
         "value_count": int(panel.observed.sum()),
@@ -96,11 +98,12 @@ def _findings(dataset: Dataset, given: dict[str, Any], choices: list[OpenChoice]
 def _series(dataset: Dataset, series: int) -> dict[str, Any]:
     panel = dataset.panel
     rows = slice(panel.offsets[series], panel.offsets[series + 1])
-    values, stamps = panel.values[rows][panel.observed[rows]], panel.stamps[rows]
+    observed = panel.observed[rows]
+    values, stamps = panel.values[rows][observed], panel.stamps[rows][observed]
     entry = {
         "unique_id": panel.ids[series],
         "count": len(values),
-        "filled": len(stamps) - len(values),
+        "filled": len(observed) - len(values),
         "problem": panel.problems[series],
         "warnings": list(panel.warnings[series]),
     }
@@ -151,6 +154,8 @@ def _as_text(findings: dict[str, Any]) -> str:
         "target": findings["target"],
         "id": findings["id"],
         "regressors": ", ".join(findings["regressors"]),
+        "static": ", ".join(findings["static"]),
+        "holidays": ", ".join(findings["holidays"]),
         "frequency": f"{findings['frequency']}{zone}; season {seasons}",
     }
     sections = {

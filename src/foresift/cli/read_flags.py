@@ -4,6 +4,7 @@ import argparse
 from typing import Any
 
 _REPEATED = {"action": "append"}
+_SWITCH = {"action": argparse.BooleanOptionalAction}
 _COLUMNS = _REPEATED | {"metavar": "COLUMN"}
 
 # Written out rather than taken from the schema, so that `--help` need not import pydantic.
@@ -14,12 +15,16 @@ _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
     "series": ("a series to keep; may be repeated", _REPEATED | {"metavar": "NAME"}),
     "regressors": ("a column that models may use, or all; may be repeated", _COLUMNS),
     "future": ("a table of the regressors' coming values", {"metavar": "FILE"}),
+    "holidays": ("a country or market (DE, DE-BY, NYSE), or column:NAME", {"metavar": "PLACE"}),
+    "static": ("a column with one fact about each series; may be repeated", _COLUMNS),
     "freq": ("the frequency, such as monthly, trading or 15min", {}),
     "season": ("periods in a season; may be repeated", _REPEATED | {"type": int, "metavar": "N"}),
     "timezone": ("the zone of dates that name none", {"metavar": "ZONE"}),
     "aggregate": ("sum, mean, median, min, max, first or last", {"metavar": "HOW"}),
     "gaps": ("fill, zero or error", {"metavar": "POLICY"}),
     "max_gap_share": ("the share of a series that may be filled", {"type": float, "metavar": "X"}),
+    "long_gaps": ("what fills a long gap: typical or last", {"metavar": "RULE"}),
+    "align_ends": ("forecast all series for the same dates", _SWITCH),
     "missing": ("a mark for a missing value; may be repeated", _REPEATED | {"metavar": "MARK"}),
     "layout": ("long, wide or across", {}),
     "format": ("text, excel, parquet, arrow, json or tsf", {}),
@@ -28,9 +33,10 @@ _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
     "decimal": ("the decimal mark", {"metavar": "MARK"}),
     "header": ("the line that names the columns; 0 for none", {"type": int, "metavar": "LINE"}),
     "sheet": ("the sheet of a workbook", {}),
-    "dayfirst": ("01/02/2020 is 1 February", {"action": argparse.BooleanOptionalAction}),
+    "dayfirst": ("01/02/2020 is 1 February", _SWITCH),
     "date_format": ("a strptime pattern, or serial, unix or counter", {"metavar": "PATTERN"}),
     "query": ("the query to run on a database URL", {"metavar": "SQL"}),
+    "query_timeout": ("the time that the query may take", {"type": float, "metavar": "SECONDS"}),
     "password_env": ("the variable that holds the database password", {"metavar": "NAME"}),
     "max_bytes": ("the limit on size after decompression", {"type": int, "metavar": "N"}),
     "max_columns": ("the limit on columns", {"type": int, "metavar": "N"}),

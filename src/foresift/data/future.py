@@ -1,15 +1,21 @@
 """The coming values of regressors that are known in advance."""
 
-from dataclasses import replace
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
-from foresift.arrays import Floats, offsets_of, ranges
+from foresift.arrays import Flags, Floats, Ints, offsets_of, ranges
 from foresift.data.calendars import Calendar, instants_of
 from foresift.data.cells.dates import Dates
 from foresift.data.cells.numbers import NumberReader
+from foresift.data.drivers import Drivers, columns_of, rearranged
+from foresift.data.holidays import Holidays, coming_stamps
+from foresift.data.layout.facts import Facts
 from foresift.data.layout.long_or_wide import dated_table
-from foresift.data.layout.observations import Found, series_ids, sorted_rows
+from foresift.data.layout.observations import Found, id_texts, series_ids, sorted_rows
+from foresift.data.layout.regressors import read_regressors
 from foresift.data.report import Notes, listed
 from foresift.data.series.frequency import align_days
 from foresift.data.series.gaps import Spaced, regressors_at
@@ -19,28 +25,35 @@ from foresift.data.sources.opening import open_source
 from foresift.data.table import Column, Table
 from foresift.errors import DataError
 from foresift.settings.base import as_list
-from foresift.settings.reading import ReadSettings, Regressor
+from foresift.settings.reading import ReadSettings
 
 
-def known_ahead(names: tuple[str, ...], settings: ReadSettings) -> list[int]:
-    """The places of the regressors that are known in advance."""
-    usual = settings.regressors.get("all") or Regressor()
-    return [
-        i for i, name in enumerate(names) if settings.regressors.get(name, usual).known == "future"
-    ]
+@dataclass(frozen=True)
+class Coming:
+    drivers: Drivers
+    """With the categories that only the `future` table has."""
+    values: Floats | None
+    """Shape (series, horizon, regressors). NaN where a row leaves one blank."""
+
+
+def known_ahead(names: Iterable[str], settings: ReadSettings) -> Flags:
+    """By regressor or column: it is known in advance."""
+    return np.array([settings.options_of(name).known == "future" for name in names], dtype=bool)
 
 
 def future_regressors(
     spaced: Spaced,
     calendar: Calendar,
-    names: tuple[str, ...],
+    holidays: Holidays | None,
+    drivers: Drivers,
     id_names: list[str],
     horizon: int | None,
     settings: ReadSettings,
     notes: Notes,
-) -> Floats | None:
-    """Shape (series, horizon, regressors). A series that lacks a value is given a problem."""
-    ahead, rows = known_ahead(names, settings), spaced.rows
+) -> Coming:
+    """A series that has no row at all for a coming date is given a problem."""
+    rows, names = spaced.rows, tuple(columns_of(drivers))
+    ahead = dict(compress(drivers.items(), known_ahead(drivers, settings)))
     given = None
     if settings.future is not None:
         if not ahead:
@@ -49,49 +62,77 @@ def future_regressors(
                 "`regressors: {price: {known: future}}`."
             )
         try:
-            given = _read_future(
-                rows, calendar, [names[i] for i in ahead], id_names, settings, notes
-            )
+            given, planned = _read_future(rows, calendar, ahead, id_names, settings, notes)
         except DataError as error:
             raise DataError(f"In the `future` table: {error}") from None
-        if horizon is None:
-            last = np.append(rows.stamps, 0)[rows.offsets[1:] - 1]
-            later = given.keep(given.stamps > np.repeat(last, given.lengths))
-            horizon = max(1, int(later.lengths[rows.lengths > 0].min(initial=len(given.stamps))))
-    if horizon is None or not names:
-        return None
-    future = np.full((len(rows.ids), horizon, len(names)), np.nan)
+        drivers = drivers | {
+            name: tuple(sorted({*values, *(drivers[name] or ())}))
+            for name, values in planned.items()
+            if values is not None
+        }
+        horizon = horizon or _periods_given(given, rows, calendar, holidays)
+    if horizon is None or not drivers:
+        return Coming(drivers, None)
+    columns = tuple(columns_of(drivers))
     if not ahead:
-        return future
-    stamps = calendar.continue_series(rows.stamps, rows.offsets, horizon)
+        return Coming(drivers, np.full((len(rows.ids), horizon, len(columns)), np.nan))
+    stamps = coming_stamps(calendar, holidays, rows.stamps, rows.offsets, horizon)
     series = np.repeat(np.arange(len(rows.ids)), horizon)
-    values = regressors_at(spaced.outside, series, stamps.ravel(), calendar)[:, ahead]
+    values, exists = regressors_at(spaced.outside, series, stamps.ravel(), calendar)
+    values = rearranged(values, names, columns)
     if given is not None:
-        tabled = regressors_at(given, series, stamps.ravel(), calendar)
-        values = np.where(np.isnan(tabled), values, tabled)
-    future[:, :, ahead] = values.reshape(len(rows.ids), horizon, len(ahead))
-    lacking = ~np.isfinite(future[:, :, ahead])
-    for own in np.flatnonzero(lacking.any(axis=(1, 2))):
-        which = [names[ahead[i]] for i in np.flatnonzero(lacking[own].any(axis=0))]
-        dates = [calendar.label(stamp) for stamp in stamps[own][lacking[own].any(axis=1)]]
-        spaced.problems[own] = spaced.problems[own] or (
-            f"The future values of {listed(which)} are missing for {listed(dates, 4)}. Add them to "
-            "the `future` table, or as last rows with an empty target, or shorten `horizon`."
+        tabled, is_tabled = regressors_at(given, series, stamps.ravel(), calendar)
+        tabled = rearranged(tabled, tuple(columns_of(planned)), columns)
+        values = np.where(is_tabled[:, None] & ~np.isnan(tabled), tabled, values)
+        exists |= is_tabled
+    values[:, ~known_ahead(columns, settings)] = np.nan
+    for fault, flags in (("missing", ~exists), ("infinite", np.isinf(values).any(axis=1))):
+        wrong = np.asarray(flags).reshape(len(rows.ids), horizon)
+        for own in np.flatnonzero(wrong.any(axis=1)):
+            dates = listed(map(calendar.label, stamps[own][wrong[own]]), 4)
+            spaced.problems[own] = spaced.problems[own] or (
+                f"The future values of {listed(ahead)} are {fault} for {dates}. Give them in the "
+                "`future` table, or as last rows with an empty target, or shorten `horizon`."
+            )
+    return Coming(drivers, values.reshape(*stamps.shape, len(columns)))
+
+
+def _periods_given(given: Rows, rows: Rows, calendar: Calendar, holidays: Holidays | None) -> int:
+    series = np.repeat(np.arange(len(rows.ids)), given.lengths)
+    later = given.stamps > np.append(rows.stamps, 0)[rows.offsets[1:] - 1][series]
+    if holidays is not None and calendar.kind == "trading":
+        later &= ~holidays.fall_on(series, given.stamps, calendar)
+    return max(1, int(given.keep(later).lengths[rows.lengths > 0].min(initial=len(given.stamps))))
+
+
+def carry_ahead(future: Floats, regressors: Floats, offsets: Ints, ahead: Flags) -> Ints:
+    """Fill the blanks of `future` in place with the value before. Returns counts by series."""
+    live = np.flatnonzero(np.diff(offsets))
+    counts = np.zeros(len(future), dtype=np.int64)
+    for column in np.flatnonzero(ahead & np.isnan(future[live]).any(axis=(0, 1))):
+        known = np.column_stack(
+            [regressors[offsets[live + 1] - 1, column], future[live, :, column]]
         )
-    return future
+        blank = np.isnan(known)
+        latest = np.maximum.accumulate(np.where(blank, 0, np.arange(known.shape[1])), axis=1)
+        known = np.take_along_axis(known, latest, axis=1)
+        future[live, :, column] = known[:, 1:]
+        counts[live] += (blank & ~np.isnan(known)).sum(axis=1)
+    return counts
 
 
 def _read_future(
     rows: Rows,
     calendar: Calendar,
-    names: list[str],
+    ahead: Drivers,
     id_names: list[str],
     settings: ReadSettings,
     notes: Notes,
-) -> Rows:
-    """The future table as rows of the same series as `rows`."""
+) -> tuple[Rows, Drivers]:
+    """The future table as rows of the same series as `rows`, and what its columns are."""
     # The two tables may be of different kinds, but they write their cells the same way.
     shared = ("missing", "decimal", "aggregate", "max_bytes", "max_columns")
+    names = {name: {"categorical": values is not None} for name, values in ahead.items()}
     own = ReadSettings(**{key: getattr(settings, key) for key in shared}, regressors=names)
     dayfirst = notes.guessed("dayfirst") if settings.dayfirst is None else settings.dayfirst
     own = own.model_copy(update={"dayfirst": dayfirst, "timezone": rows.timezone})
@@ -108,13 +149,15 @@ def _read_future(
         dates = Dates(rows.stamps[-1:] + calendar.step * np.arange(1, len(table) + 1), counter=True)
     if dates is None or dates.counter != rows.counter:
         raise DataError("No column holds dates like those of the data. Add one.")
-    labels = _labels(table, id_names)
-    columns = [table.find(name, "regressors") for name in names]
-    reader = NumberReader(table, columns, own, aside)
-    numbers = np.column_stack([reader.read(column) for column in columns])
-    ids, codes = series_ids(table, labels, "all", aside)
+    labels = id_texts(_labels(table, id_names), aside)
+    columns = {name: table.find(name, "regressors") for name in names}
+    reader = NumberReader(table, [*columns.values()], own, aside)
+    planned, numbers = read_regressors(columns, reader, own, aside)
+    ids, codes = series_ids(table, labels, "all")
     header = [column.name for column in time]
-    found = Found(ids, codes, dates, numbers[:, 0], header, [], [], regressors=numbers)
+    # A row that says nothing may stand at a time that the clocks skip.
+    says_anything = np.where(np.nan_to_num(numbers).any(axis=1), 0.0, np.nan)
+    found = Found(ids, codes, dates, says_anything, header, [], [], Facts(ids), planned, numbers)
     given = sorted_rows(found, own, aside)
     if not calendar.within_day:
         given = align_days(given.on_wall_clock(), aside)
@@ -130,7 +173,7 @@ def _read_future(
     order = np.array([places.get(name, -1) if labels else 0 for name in rows.ids])
     lengths = np.append(given.lengths, 0)[order]
     taken = given.take(ranges(given.offsets[order], lengths), offsets_of(lengths))
-    return replace(taken, ids=rows.ids)
+    return replace(taken, ids=rows.ids), planned
 
 
 def _labels(table: Table, id_names: list[str]) -> list[Column]:

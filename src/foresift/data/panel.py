@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyarrow as pa
 
 from foresift.arrays import Flags, Floats, Ints, offsets_of, ranges
 from foresift.data.calendars import Calendar
+from foresift.data.holidays import Holidays, coming_stamps
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,13 @@ class Panel:
     """Shape (rows, regressors), untransformed. NaN where not known."""
     future: Floats | None = None
     """Shape (series, horizon, regressors). NaN for regressors known only up to the origin."""
+    categories: dict[str, str] = field(default_factory=dict)
+    """For each 0/1 column of a regressor of text, such as `campaign=TV`: its declared name."""
+    holidays: Holidays | None = None
+    static: dict[str, list[str | float | None]] = field(default_factory=dict)
+    """By column, then by series: a fact about it, or None where it is blank."""
+    keys: dict[str, list[str]] = field(default_factory=dict)
+    """By id column, then by series: that column's own part of the id."""
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -41,6 +49,14 @@ class Panel:
     @property
     def lengths(self) -> Ints:
         return np.diff(self.offsets)
+
+    def driver_of(self, column: str) -> str:
+        """The name under which one of `regressor_names` was declared."""
+        return self.categories.get(column, column)
+
+    @property
+    def drivers(self) -> tuple[str, ...]:
+        return tuple(map(self.driver_of, self.regressor_names))
 
     def take(self, series: Ints) -> Panel:
         """The panel of some series, in the order given."""
@@ -57,6 +73,9 @@ class Panel:
             warnings=[self.warnings[i] for i in series],
             regressors=None if self.regressors is None else self.regressors[rows],
             future=None if self.future is None else self.future[series],
+            holidays=self.holidays and self.holidays.take(series),
+            static={name: [facts[i] for i in series] for name, facts in self.static.items()},
+            keys={name: [parts[i] for i in series] for name, parts in self.keys.items()},
         )
 
     def dates(self, stamps: Ints) -> pa.Array:
@@ -65,4 +84,4 @@ class Panel:
 
     def future_stamps(self, horizon: int) -> Ints:
         """Shape (series, horizon): the stamps that continue each series. Any value if empty."""
-        return self.calendar.continue_series(self.stamps, self.offsets, horizon)
+        return coming_stamps(self.calendar, self.holidays, self.stamps, self.offsets, horizon)

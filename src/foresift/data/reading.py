@@ -9,19 +9,25 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pyarrow as pa
 
+from foresift.arrays import Flags
 from foresift.data.calendars import WORKING_WEEK, Calendar
-from foresift.data.future import future_regressors
+from foresift.data.drivers import Drivers, as_declared, columns_of, rearranged
+from foresift.data.future import carry_ahead, future_regressors, known_ahead
+from foresift.data.holidays import Holidays
+from foresift.data.layout.facts import Facts
 from foresift.data.layout.long_or_wide import find_values
 from foresift.data.layout.observations import sorted_rows
 from foresift.data.panel import Panel
-from foresift.data.report import Notes, ReadReport, counted
+from foresift.data.report import Notes, ReadReport, counted, listed
 from foresift.data.series.filling import carry_regressors, fill_gaps
 from foresift.data.series.gaps import Spaced, space_rows
+from foresift.data.series.holiday_dates import look_up_holidays
+from foresift.data.series.long_gaps import refill_long_gaps
 from foresift.data.series.periods import put_on_calendar
 from foresift.data.series.rows import Rows
 from foresift.data.sources.opening import open_source
 from foresift.errors import DataError, ForesiftWarning
-from foresift.settings.frequencies import parse_frequency
+from foresift.settings.frequencies import HORIZON_WITHOUT_SEASON, parse_frequency
 from foresift.settings.reading import ReadSettings, reading_settings
 
 if TYPE_CHECKING:
@@ -44,8 +50,8 @@ class _Reading:
 
     spaced: Spaced
     calendar: Calendar
-    regressor_names: tuple[str, ...]
-    id_names: list[str]
+    drivers: Drivers
+    facts: Facts
     report: ReadReport
 
 
@@ -62,24 +68,26 @@ def load(
     """
     notes = Notes()
     reading = _read(data, settings, also_regressors, notes)
-    spaced, calendar, names = reading.spaced, reading.calendar, reading.regressor_names
-    future = future_regressors(spaced, calendar, names, reading.id_names, horizon, settings, notes)
-    rows, problems, said = spaced.rows, spaced.problems, spaced.warnings
-    if all(problems):
-        which = "" if len(problems) == 1 else f"None of the {len(problems):,} series can be used. "
-        raise DataError(f"{which}Series '{rows.ids[0]}': {problems[0]}")
-    if any(problems):
-        rows = rows.keep(np.repeat([not problem for problem in problems], rows.lengths))
+    spaced, calendar, facts = reading.spaced, reading.calendar, reading.facts
+    _check_any_usable(spaced)
+    holidays = _holidays(reading, horizon, settings, notes)
+    coming = future_regressors(
+        spaced, calendar, holidays, reading.drivers, list(facts.keys), horizon, settings, notes
+    )
+    _check_any_usable(spaced)
+    rows, columns = _usable_rows(spaced), columns_of(coming.drivers)
     seasons = _seasons(calendar, int(rows.lengths.max()), settings, notes)
+    if settings.season is None:
+        reason = f"the usual for this frequency ({_usual_calendar(calendar, settings, notes).name})"
+        notes.guess("season", list(seasons) or 1, reason)
     observed = ~np.isnan(rows.values)
     if not observed.all():
         fill_gaps(rows.values, rows.offsets, seasons[0] if seasons else None)
-    if rows.regressors is not None:
-        carried = carry_regressors(rows.regressors, rows.offsets)
-        notes.count("missing regressor values filled with the one before", carried.sum())
-        for series in np.flatnonzero(carried):
-            filled = counted(carried[series], "missing regressor value")
-            said[series] += (f"Filled {filled} with the last one known.",)
+        if settings.long_gap_rule() == "typical":
+            refill_long_gaps(rows.values, observed, rows.offsets, seasons)
+    regressors = rows.regressors
+    if regressors is not None:
+        regressors = rearranged(regressors, tuple(columns_of(reading.drivers)), tuple(columns))
     panel = Panel(
         ids=rows.ids,
         offsets=rows.offsets,
@@ -88,38 +96,107 @@ def load(
         observed=observed,
         calendar=calendar,
         seasons=seasons,
-        problems=problems,
-        warnings=said,
-        regressor_names=names,
-        regressors=rows.regressors,
-        future=future,
+        problems=spaced.problems,
+        warnings=spaced.warnings,
+        regressor_names=tuple(columns),
+        regressors=regressors,
+        future=coming.values,
+        categories={column: name for column, name in columns.items() if column != name},
+        holidays=holidays,
+        static={name: facts.columns[name].to_pylist() for name in settings.static},
+        keys={
+            name: parts.to_pylist() if not parts.equals(facts.ids) else list(rows.ids)
+            for name, parts in facts.keys.items()
+        },
     )
+    _complete_regressors(panel, spaced.extended, settings, notes)
     return Dataset(panel, _completed(reading.report, notes))
+
+
+def _check_any_usable(spaced: Spaced) -> None:
+    problems = spaced.problems
+    if all(problems):
+        which = "" if len(problems) == 1 else f"None of the {len(problems):,} series can be used. "
+        raise DataError(f"{which}Series '{spaced.rows.ids[0]}': {problems[0]}")
+
+
+def _usable_rows(spaced: Spaced) -> Rows:
+    if not any(spaced.problems):
+        return spaced.rows
+    return spaced.rows.keep(np.repeat([not text for text in spaced.problems], spaced.rows.lengths))
+
+
+def _holidays(
+    reading: _Reading, horizon: int | None, settings: ReadSettings, notes: Notes
+) -> Holidays | None:
+    if settings.holidays is None:
+        return None
+    rows, column = _usable_rows(reading.spaced), settings.holidays.column
+    places: list[str | None] = [settings.holidays.place] * len(rows.ids)
+    if column is not None:
+        places = reading.facts.columns.get(column, reading.facts.ids).cast(pa.string()).to_pylist()
+    if horizon is None:
+        horizon = (*_seasons(reading.calendar, 0, settings, notes), HORIZON_WITHOUT_SEASON)[0]
+    return look_up_holidays(places, rows, reading.calendar, horizon, notes)
+
+
+def _complete_regressors(
+    panel: Panel, extended: Flags, settings: ReadSettings, notes: Notes
+) -> None:
+    """Carry each regressor over its gaps, in place. Before its first value it stays unknown."""
+    if panel.regressors is None:
+        return
+    ahead = known_ahead(panel.regressor_names, settings)
+    carried = {
+        "regressor": carry_regressors(panel.regressors, panel.offsets, extended[:, None] | ahead)
+    }
+    if panel.future is not None:
+        carried["future regressor"] = carry_ahead(
+            panel.future, panel.regressors, panel.offsets, ahead
+        )
+        unseen = [
+            name
+            for place, name in enumerate(panel.regressor_names)
+            if name in panel.categories
+            and (panel.future[..., place] > 0).any()
+            and not panel.regressors[:, place].any()
+        ]
+        if unseen:
+            notes.warn(f"{listed(unseen)} is planned but never happened, so its effect is unknown.")
+    for kind, counts in carried.items():
+        notes.count(f"missing {kind} values filled with the one before", counts.sum())
+        for series in np.flatnonzero(counts):
+            filled = counted(counts[series], f"missing {kind} value")
+            panel.warnings[series] += (f"Filled {filled} with the last one known.",)
 
 
 def read(data: Any, **settings: Any) -> pd.DataFrame:
     """Read a file, folder, URL, query or frame as a long table: `unique_id`, `ds`, `y`.
 
-    Declared regressors follow `y`. Gaps are rows whose `y` is NaN: nothing is filled in. The
-    keywords are the reading settings, and each doubt or repair is raised as a `ReadWarning`.
+    Declared regressors and static columns follow `y`. Gaps are rows whose `y` is NaN: nothing is
+    filled in. The keywords are the reading settings, and each doubt or repair is raised as a
+    `ReadWarning`.
     """
-    notes = Notes()
-    reading = _read(data, reading_settings(settings), (), notes)
-    spaced, names = reading.spaced, reading.regressor_names
-    if clash := {"unique_id", "ds", "y"} & set(names):
+    notes, chosen = Notes(), reading_settings(settings)
+    reading = _read(data, chosen, (), notes)
+    spaced, facts = reading.spaced, reading.facts.columns
+    if clash := {"unique_id", "ds", "y"} & set(reading.drivers):
         raise DataError(f"A regressor cannot be named '{clash.pop()}' in this table. Rename it.")
     rows, outside = spaced.rows, spaced.outside
     wanted = np.repeat(rows.lengths == 0, outside.lengths)
     if outside.regressors is not None:
         wanted |= ~np.isnan(outside.regressors).all(axis=1)
+        wanted |= known_ahead(reading.drivers, chosen).any()
     rows = _appended(rows, outside.keep(wanted))
+    series = np.repeat(np.arange(len(rows.ids)), rows.lengths)
     columns = {
-        "unique_id": pa.array(rows.ids).take(np.repeat(np.arange(len(rows.ids)), rows.lengths)),
+        "unique_id": pa.array(rows.ids).take(series),
         "ds": reading.calendar.to_arrow(rows.stamps),
         "y": rows.values,
     }
     if rows.regressors is not None:
-        columns |= dict(zip(names, rows.regressors.T, strict=True))
+        columns |= as_declared(rows.regressors, reading.drivers)
+    columns |= {name: cells.take(series) for name, cells in facts.items() if name not in columns}
     by_series = [
         f"Series '{name}': {sentence}"
         for name, problem, said in zip(rows.ids, spaced.problems, spaced.warnings, strict=True)
@@ -142,11 +219,16 @@ def _read(data: Any, settings: ReadSettings, also: tuple[str, ...], notes: Notes
     pa.default_memory_pool().release_unused()
     rows = sorted_rows(found, settings, notes)
     time, target, labels = (", ".join(n) or None for n in (found.time, found.target, found.id))
-    names, id_names = found.regressor_names, found.id
+    drivers, facts = found.drivers, found.facts.of(rows.ids)
     del found
     rows, calendar = put_on_calendar(rows, settings, notes)
     report = ReadReport(source, digest, time, target, labels, calendar.name, columns)
-    return _Reading(space_rows(rows, calendar, settings, notes), calendar, names, id_names, report)
+    spaced = space_rows(rows, calendar, settings, notes)
+    for place, (column, name) in enumerate(columns_of(drivers).items()):
+        if column != name and spaced.rows.regressors is not None:
+            # A period without a row is in no category.
+            np.nan_to_num(spaced.rows.regressors[:, place], copy=False)
+    return _Reading(spaced, calendar, drivers, facts, report)
 
 
 def _completed(report: ReadReport, notes: Notes) -> ReadReport:
@@ -159,14 +241,16 @@ def _seasons(
 ) -> tuple[int, ...]:
     if settings.season is not None:
         return tuple(dict.fromkeys(period for period in settings.season if period > 1))
+    return _usual_calendar(calendar, settings, notes).default_seasons(longest)
+
+
+def _usual_calendar(calendar: Calendar, settings: ReadSettings, notes: Notes) -> Calendar:
+    """Values without dates may still have a known frequency."""
     declared = settings.freq or notes.guessed("freq")
     if calendar.kind == "counter" and (settings.freq or not declared.startswith("counter")):
-        # Values without dates may still have a known frequency.
         wanted = parse_frequency(declared)
-        calendar = Calendar(wanted.kind, wanted.step, days=WORKING_WEEK)
-    seasons = calendar.default_seasons(longest)
-    notes.guess("season", list(seasons) or 1, f"the usual for this frequency ({calendar.name})")
-    return seasons
+        return Calendar(wanted.kind, wanted.step, days=WORKING_WEEK)
+    return calendar
 
 
 def _appended(rows: Rows, more: Rows) -> Rows:

@@ -2,17 +2,20 @@
 
 import hashlib
 import json
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from foresift.arrays import Floats, Ints, offsets_of
 from foresift.data.calendars import Calendar
+from foresift.data.holidays import Holidays
 from foresift.data.panel import Panel
 from foresift.errors import DataError
 
-VERSION = 1
-_KEY = b"foresift.panel"
+VERSIONS = (1, 2)
+"""A panel has format 2 only if it has categories, holidays or static columns."""
+_KEY, _ID_COLUMNS = b"foresift.panel", b"foresift.id_columns"
 _BLOCK = 1 << 20
 
 
@@ -35,23 +38,43 @@ def panel_to_arrow(panel: Panel) -> pa.Table:
     if panel.future is not None:
         size = panel.future.shape[1] * panel.future.shape[2]
         columns["future"] = lists(panel.future, np.arange(len(panel) + 1) * size)
+    if panel.holidays is not None:
+        columns["region"] = pa.array(panel.holidays.region)
+    columns |= {f"static:{name}": pa.array(facts) for name, facts in panel.static.items()}
+    for name, parts in panel.keys.items():
+        if parts != panel.ids:
+            columns[f"key:{name}"] = pa.array(parts, pa.string())
+    added = _added_in_format_2(panel)
     shared = {
-        "version": VERSION,
+        "version": 2 if added else 1,
         "calendar": panel.calendar.to_dict(),
         "seasons": list(panel.seasons),
         "regressor_names": list(panel.regressor_names),
         "future_shape": None if panel.future is None else panel.future.shape[1:],
     }
-    return pa.table(columns, metadata={_KEY: json.dumps(shared)})
+    metadata = {_KEY: json.dumps(shared | added)}
+    if panel.keys:
+        metadata[_ID_COLUMNS] = json.dumps(list(panel.keys))
+    return pa.table(columns, metadata=metadata)
+
+
+def _added_in_format_2(panel: Panel) -> dict[str, Any]:
+    added = {
+        "categories": panel.categories,
+        "holidays": panel.holidays and panel.holidays.to_dict(),
+        "static": list(panel.static),
+    }
+    return {key: value for key, value in added.items() if value}
 
 
 def panel_from_arrow(table: pa.Table) -> Panel:
     """The panel that `panel_to_arrow` stored."""
-    shared = json.loads((table.schema.metadata or {}).get(_KEY, "{}"))
-    if shared.get("version") != VERSION:
+    metadata = table.schema.metadata or {}
+    shared = json.loads(metadata.get(_KEY, "{}"))
+    if shared.get("version") not in VERSIONS:
         raise DataError(
             f"The stored data has format {shared.get('version', 'unknown')}, and this release "
-            f"reads format {VERSION}. Use the release of Foresift that wrote it."
+            f"reads formats up to {VERSIONS[-1]}. Use the release of Foresift that wrote it."
         )
 
     def flat(name: str) -> np.ndarray:
@@ -64,6 +87,13 @@ def panel_from_arrow(table: pa.Table) -> Panel:
         regressors = flat("regressors").reshape(len(stamps), len(names))
     if "future" in table.column_names:
         future = flat("future").reshape(len(table), *shared["future_shape"])
+    holidays = None
+    if "holidays" in shared:
+        holidays = Holidays.from_dict(shared["holidays"], np.array(table["region"]))
+    keys = {
+        name: table[f"key:{name}" if f"key:{name}" in table.column_names else "unique_id"]
+        for name in json.loads(metadata.get(_ID_COLUMNS, "[]"))
+    }
     return Panel(
         ids=table["unique_id"].to_pylist(),
         offsets=offsets_of(table["stamps"].combine_chunks().value_lengths().to_numpy()),
@@ -77,18 +107,24 @@ def panel_from_arrow(table: pa.Table) -> Panel:
         regressor_names=names,
         regressors=regressors,
         future=future,
+        categories=shared.get("categories", {}),
+        holidays=holidays,
+        static={name: table[f"static:{name}"].to_pylist() for name in shared.get("static", ())},
+        keys={name: parts.to_pylist() for name, parts in keys.items()},
     )
 
 
 def fingerprint(panel: Panel) -> str:
-    """SHA-256 of the ids, dates, values and regressors, as JSON and little-endian numbers."""
-    heading = [
+    """SHA-256 of all that the models are given, as JSON and little-endian numbers."""
+    heading: list[Any] = [
         panel.ids,
         panel.calendar.kind == "counter",
         panel.calendar.timezone,
         panel.regressor_names,
         None if panel.future is None else panel.future.shape,
     ]
+    if added := _added_in_format_2(panel):
+        heading += [added, panel.static, panel.holidays and panel.holidays.region.tolist()]
     digest = hashlib.sha256(json.dumps(heading).encode())
     digest.update(np.ascontiguousarray(panel.offsets, "<i8").data)
     digest.update(np.ascontiguousarray(panel.stamps, "<i8").data)

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import json
+import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -17,9 +18,10 @@ import pyarrow.parquet as pq
 
 from foresift.arrays import Flags, Ints
 from foresift.chain.refit import Refitted, refit
+from foresift.data.drivers import with_columns
 from foresift.data.panel import Panel
 from foresift.data.reading import Dataset, load
-from foresift.errors import DataError, ForesiftError
+from foresift.errors import DataError, ForesiftError, ForesiftWarning
 from foresift.evaluation.origins import Origins
 from foresift.production.rows import by_series, instants, series_in
 from foresift.record.layout import file_hash
@@ -49,15 +51,23 @@ class Models:
     chose it; and `unseen`, the first date that played no part in the choice."""
     members: pa.Table
     intervals: pa.Table
+    columns: dict[str, str] = field(default_factory=dict)
+    """If a regressor is text: each column that the models were chosen with, such as `price` or
+    `campaign=TV`, and its declared name."""
 
     @classmethod
     def of(cls, result: Result, selection: str) -> Models:
         described, tables = outline(result), result.tables
         settings, data = described["settings"], described["data"]
+        columns = _columns(result, data["regressors"])
         task = {
             "horizon": settings["horizon"],
             **{key: data[key] for key in ("frequency", "timezone", "seasons")},
-            "regressors": {name: _options(settings, name) for name in data["regressors"]},
+            "regressors": {
+                name: _options(settings, name, name not in columns and bool(columns))
+                for name in columns.values() or data["regressors"]
+            },
+            **{key: settings[key] for key in ("holidays", "static") if settings.get(key)},
         }
         first = tables["forecasts"].filter(pc.field("h") == 1)
         ids = first["unique_id"].to_pylist()
@@ -71,7 +81,7 @@ class Models:
         }
         members = tables["members"].drop_columns("forecast")
         intervals = tables["intervals"].drop_columns(["std_error", "power"])
-        return cls(settings, task, pa.table(series), members, intervals)
+        return cls(settings, task, pa.table(series), members, intervals, columns)
 
     @cached_property
     def settings(self) -> Settings:
@@ -100,9 +110,9 @@ class Models:
 
     def changed_task(self, other: Models) -> str | None:
         """What `other` forecasts differently, as a clause."""
-        for key, value in self.task.items():
-            if other.task[key] != value:
-                return f"'{key}' was {value} and is now {other.task[key]}"
+        for key in self.task | other.task:
+            if other.task.get(key) != self.task.get(key):
+                return f"'{key}' was {self.task.get(key)} and is now {other.task.get(key)}"
         return None
 
     def adopting(self, other: Models, ids: Sequence[str]) -> Models:
@@ -114,7 +124,9 @@ class Models:
             taken = theirs.filter(series_in(ids, theirs) >= 0).cast(own.schema)
             return pa.concat_tables([kept, taken])
 
-        return Models(other.recorded, other.task, *map(mixed, _TABLES))
+        series, members, intervals = map(mixed, _TABLES)
+        columns = other.columns | self.columns
+        return Models(other.recorded, other.task, series, members, intervals, columns)
 
     def having_seen(self, other: Models) -> Models:
         """These models, for which nothing that the other's choice saw counts as new evidence."""
@@ -124,9 +136,24 @@ class Models:
         return replace(self, series=table.append_column("unseen", pa.array(later).cast(own.type)))
 
     def read(self, data: Any, reading: ReadSettings) -> Dataset:
-        """New data, with the seasons and regressors for which the models were chosen."""
+        """New data, with the seasons, drivers and fills for which the models were chosen."""
         own = self.settings
-        fixed = {"season": tuple(self.task["seasons"]) or (1,), "regressors": own.regressors}
+        texts = [name for column, name in self.columns.items() if column != name]
+        named = [name for name in own.named_regressors() if name in self.task["regressors"]]
+        fixed = {
+            "season": tuple(self.task["seasons"]) or (1,),
+            "regressors": {
+                name: own.options_of(name).model_copy(update={"categorical": name in texts})
+                for name in (*own.regressors, *named, *texts)
+            },
+            "holidays": own.holidays,
+            "static": own.static,
+            "long_gaps": own.long_gap_rule(),
+        }
+        if reading.query and not reading.timezone:
+            fixed["timezone"] = self.task[
+                "timezone"
+            ]  # a database's dates name no zone of their own
         dataset = load(data, reading.model_copy(update=fixed), own.horizon, own.named_regressors())
         calendar = dataset.panel.calendar
         for key, found in (("frequency", calendar.name), ("timezone", calendar.timezone)):
@@ -136,10 +163,17 @@ class Models:
                     f" {self.task[key]}. Set 'freq' or 'timezone', or select again with"
                     " `foresift run`."
                 )
-        return dataset
+        panel, said = self._with_own_columns(dataset.panel)
+        for sentence in said:
+            warnings.warn(sentence, ForesiftWarning, stacklevel=2)
+        return Dataset(panel, replace(dataset.report, warnings=(*dataset.report.warnings, *said)))
+
+    def _with_own_columns(self, panel: Panel) -> tuple[Panel, list[str]]:
+        return with_columns(panel, self.columns, self.settings) if self.columns else (panel, [])
 
     def refit(self, panel: Panel, origins: Origins | None = None, **options: Any) -> Refitted:
         members, intervals = self.members.to_pandas(), self.intervals.to_pandas()
+        panel, _ = self._with_own_columns(panel)
         return refit(self.settings, panel, members, intervals, origins, **options)
 
     def save(self, folder: Path) -> None:
@@ -149,6 +183,8 @@ class Models:
             pq.write_table(getattr(self, name), folder / f"{name}.parquet", compression="zstd")
             hashes[name] = file_hash(folder / f"{name}.parquet")
         index = {"format": FORMAT, "task": self.task, "settings": self.recorded, "sha256": hashes}
+        if self.columns:
+            index["columns"] = self.columns
         (folder / INDEX).write_text(json.dumps(index, indent=1))
 
     @classmethod
@@ -164,7 +200,9 @@ class Models:
             for name, path in paths.items():
                 if file_hash(path) != index["sha256"][name]:
                     raise ValueError(f"{path.name} has been changed")
-            return cls(index["settings"], index["task"], *map(pq.read_table, paths.values()))
+            series, members, intervals = map(pq.read_table, paths.values())
+            columns = index.get("columns", {})
+            return cls(index["settings"], index["task"], series, members, intervals, columns)
         except (OSError, ValueError, KeyError) as error:
             raise ModelError(
                 f"the model in {folder} is damaged ({error}). Restore it from a copy, or replace it"
@@ -172,6 +210,22 @@ class Models:
             ) from None
 
 
-def _options(settings: dict[str, Any], regressor: str) -> Any:
+def _columns(result: Result, listed: list[str]) -> dict[str, str]:
+    """Empty unless a regressor is text. A record without its data has only the `listed` names."""
+    if not listed:
+        return {}
+    if result.panel is not None:
+        columns = dict(zip(result.panel.regressor_names, result.panel.drivers, strict=True))
+    else:
+        declared = {*result.settings.regressors, *result.settings.named_regressors()}
+        owners = (name.partition("=")[0] for name in listed)
+        columns = {n: o if o in declared else n for n, o in zip(listed, owners, strict=True)}
+    return columns if any(column != name for column, name in columns.items()) else {}
+
+
+def _options(settings: dict[str, Any], regressor: str, is_text: bool) -> Any:
+    """What was found counts, and not whether `categorical` was written out."""
     declared = settings["regressors"]
-    return declared.get(regressor) or declared.get("all") or {}
+    options = declared.get(regressor) or declared.get("all") or {}
+    options = {key: value for key, value in options.items() if key != "categorical"}
+    return options | {"categorical": True} if is_text else options

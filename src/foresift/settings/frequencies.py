@@ -3,6 +3,7 @@
 import re
 from typing import Any, Literal, NamedTuple
 
+HORIZON_WITHOUT_SEASON = 6
 _DAY = 86_400_000_000
 _SPELLINGS = {
     ("months", 12): "y a ys as ye year yearly annual annually",

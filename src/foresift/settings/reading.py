@@ -1,12 +1,12 @@
 """Settings that say how to read the data."""
 
 import re
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, ValidationError
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
 
 from foresift.errors import SettingsError
-from foresift.settings.base import Strict, as_list
+from foresift.settings.base import Formerly, Strict, as_list
 from foresift.settings.frequencies import parse_frequency
 
 RegressorStep = Literal["log", "diff", "seasonal_diff", "growth"]
@@ -23,6 +23,8 @@ class Regressor(Strict):
     """Steps applied to this regressor alone."""
     known: Literal["past", "future"] = "past"
     """`past`: known up to each origin. `future`: known in advance, like a price or a holiday."""
+    categorical: bool | None = None
+    """Each value is a category with a 0/1 column of its own. By default if the column is text."""
 
 
 def is_url(data: Any) -> bool:
@@ -101,6 +103,34 @@ Names = Annotated[str | tuple[str, ...] | None, BeforeValidator(_as_names)]
 Texts = Annotated[tuple[str, ...], BeforeValidator(_as_texts)]
 
 
+class HolidayCalendar(Strict):
+    country: str | None = None
+    """A country such as DE, or a market such as NYSE."""
+    subdivision: Annotated[str | None, BeforeValidator(_as_text)] = None
+    """A state or province of the country, such as BY."""
+    column: Annotated[str | None, BeforeValidator(_as_text)] = None
+    """In place of `country`: the column that gives each series' own, as DE or DE-BY."""
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if bool(self.country) == bool(self.column) or (self.column and self.subdivision):
+            raise ValueError("give 'country', with or without 'subdivision', or else 'column'.")
+        return self
+
+    @property
+    def place(self) -> str:
+        return "-".join(filter(None, (self.country, self.subdivision)))
+
+
+def _as_calendar(given: Any) -> Any:
+    if isinstance(given, bool):
+        raise ValueError("write a country, such as DE or 'NO', or leave the key out.")
+    if isinstance(given, str):
+        column = given.removeprefix("column:").strip()
+        return {"column": column} if given.startswith("column:") else {"country": given}
+    return given
+
+
 class ReadSettings(Strict):
     data: Source = None
     """The data: a file, folder or glob relative to the config, a web address or a database URL."""
@@ -118,6 +148,11 @@ class ReadSettings(Strict):
     the options of every numeric column that is not named."""
     future: Source = None
     """A second table with the coming values of the regressors that are known in advance."""
+    holidays: Annotated[HolidayCalendar | None, BeforeValidator(_as_calendar)] = None
+    """Whose holidays apply: a country (DE), a part of one (DE-BY), a market (NYSE), or
+    `{column: country}`."""
+    static: Texts = ()
+    """Columns that hold one fact about each series, such as the type of a store."""
     freq: Annotated[str, BeforeValidator(_as_text), AfterValidator(_frequency)] | None = None
     """The frequency, such as monthly, trading or 15min. Inferred from the dates."""
     season: Annotated[tuple[Annotated[int, Field(ge=1)], ...] | None, BeforeValidator(as_list)] = (
@@ -130,8 +165,14 @@ class ReadSettings(Strict):
     """How to combine the values of one date, or of one period of a coarser `freq`."""
     gaps: Literal["fill", "zero", "error"] = "fill"
     """`fill`: from earlier values. `zero`: a missing value is an observed 0. `error`: refuse."""
-    max_gap_share: Annotated[float, Field(ge=0, le=1)] = 0.15
-    """The largest share of a series that may be filled. Two points always may."""
+    max_gap_share: Annotated[Annotated[float, Field(ge=0, le=1)] | None, Formerly(0.15)] = None
+    """Refuse a series of which more than this share, and more than two points, would be filled."""
+    long_gaps: Annotated[Literal["typical", "last"] | None, Formerly("last")] = None
+    """What fills a gap beyond its third period. `typical`: the median of the last few seasons.
+    `last`: the last value, as before that. By default `typical` for automatic pools."""
+    align_ends: bool = False
+    """Take the periods that a series stops short of its panel as gaps, so that all are forecast
+    for the same dates."""
     missing: Texts = ()
     """Marks for a missing value besides the usual ones, such as -999."""
     layout: Literal["long", "wide", "across"] | None = None
@@ -155,12 +196,27 @@ class ReadSettings(Strict):
     """A strptime pattern such as `%d.%m.%y`, or `serial`, `unix` or `counter`. Inferred."""
     query: str | None = None
     """The SQL query to run when `data` is a database URL."""
+    query_timeout: Annotated[Annotated[float, Field(gt=0, le=1e6)] | None, Formerly(None)] = 600
+    """The seconds that the query may take, with any wait for a lock. `null` sets no limit."""
     password_env: str = "FORESIFT_DB_PASSWORD"
     """The environment variable that holds the database password."""
     max_bytes: Annotated[int, Field(ge=1)] = 8 * 2**30
     """The limit on the size of the data after decompression."""
     max_columns: Annotated[int, Field(ge=1)] = 100_000
     """The limit on the number of columns."""
+
+    def options_of(self, column: str) -> Regressor:
+        """The options of a regressor, or of one of its categories, such as `campaign=TV`."""
+        owners = [name for name in self.regressors if f"{column}=".startswith(f"{name}=")]
+        return self.regressors.get(max(owners, key=len, default="all")) or Regressor()
+
+    def own_pools(self) -> tuple[Any, ...]:
+        """The pools that the user described. These settings alone describe none."""
+        return ()
+
+    def long_gap_rule(self) -> str:
+        """`long_gaps`, with its default resolved."""
+        return self.long_gaps or ("last" if self.own_pools() else "typical")
 
 
 def reading_settings(given: dict[str, Any]) -> ReadSettings:

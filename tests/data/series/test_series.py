@@ -33,10 +33,10 @@ def test_a_gap_is_named_filled_and_never_closed_up(loaded, dates_of, march):
 
 
 @pytest.mark.parametrize("every", [2, 3])
-def test_many_gaps_are_an_error_unless_allowed(loaded, every):
+def test_many_gaps_are_an_error_above_a_given_share(loaded, every):
     table = monthly(np.where(np.arange(37) % every == 1, np.nan, 5.0))
     with pytest.raises(DataError, match="2020-02-01.*too many gaps.*`max_gap_share`"):
-        loaded(table)
+        loaded(table, max_gap_share=0.15)
     assert len(loaded(table, max_gap_share=0.6).panel.values) == 37
 
 
@@ -79,7 +79,9 @@ def test_a_series_that_cannot_be_used_leaves_the_rest_untouched(loaded):
         "infinite": [1, np.inf, 3],
         "sparse": [1, *[np.nan] * 8, 2],
     }
-    panel = loaded(pd.concat(monthly(values, name) for name, values in parts.items())).panel
+    panel = loaded(
+        pd.concat(monthly(values, name) for name, values in parts.items()), max_gap_share=0.15
+    ).panel
     assert dict(zip(panel.ids, panel.lengths, strict=True)) == {
         "empty": 0,
         "infinite": 0,

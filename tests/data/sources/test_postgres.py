@@ -6,9 +6,11 @@ import sys
 import traceback
 
 import pytest
+import sqlalchemy
 from servers import running_postgres
 
 from foresift import DataError
+from foresift.data.storage import fingerprint
 
 pytestmark = pytest.mark.slow
 
@@ -50,3 +52,41 @@ def test_a_run_leaves_the_password_in_no_log_or_record(server, tmp_path):
     assert (tmp_path / "record/forecasts.csv").exists(), done.stderr
     written = [path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()]
     assert not any(server.password.encode() in raw for raw in [done.stdout, done.stderr, *written])
+
+
+@pytest.fixture
+def url(server, monkeypatch):
+    monkeypatch.setenv("FORESIFT_DB_PASSWORD", server.password)
+    return server.url(with_password=False)
+
+
+def test_a_locked_table_or_a_slow_query_is_not_waited_for(loaded, server, url):
+    engine = sqlalchemy.create_engine(server.url(), poolclass=sqlalchemy.NullPool)
+    with engine.connect() as connection:
+        connection.exec_driver_sql("CREATE TABLE locked AS SELECT generate_series(1, 9) AS y")
+        connection.commit()
+        connection.exec_driver_sql("LOCK TABLE locked IN ACCESS EXCLUSIVE MODE")
+        for query in ("SELECT y FROM locked", "SELECT 1 AS y FROM pg_sleep(600)"):
+            with pytest.raises(DataError, match="within 0.3 seconds.*locked.*`query_timeout`"):
+                loaded(url, query=query, query_timeout=0.3)
+    assert loaded(url, query="SELECT y FROM locked").panel.values.sum() == 45
+
+
+@pytest.mark.parametrize(
+    ("timezone", "first"),
+    [(None, "18:00"), ("Europe/Berlin", "19:00"), ("-03:30", "14:30")],
+)
+@pytest.mark.parametrize("kind", ["timestamptz", "timestamp"])
+def test_dates_do_not_depend_on_the_zone_of_the_connection(
+    loaded, dates_of, url, monkeypatch, kind, timezone, first
+):
+    query = f"""
+        SELECT (TIMESTAMPTZ '2020-01-01 18:00Z' + n * INTERVAL '1 hour')::{kind} AS ds, n AS y
+        FROM generate_series(0, 59) AS n
+    """
+    panels = []
+    for zone in ("America/New_York", "Asia/Tokyo"):
+        monkeypatch.setenv("PGTZ", zone)
+        panels.append(loaded(url, query=query, timezone=timezone).panel)
+    assert fingerprint(panels[0]) == fingerprint(panels[1])
+    assert dates_of(panels[0])[0] == f"2020-01-01 {first}"

@@ -67,6 +67,10 @@ def is_switch(text: str) -> bool:
     return text.lower() in _SWITCHES
 
 
+def is_yes(text: str) -> bool:
+    return _SWITCHES.get(text.lower()) == 1
+
+
 def _flags(array: Any) -> Flags:
     return array.fill_null(False).to_numpy(zero_copy_only=False)
 
@@ -80,6 +84,10 @@ def floats_of(cells: Any) -> Floats:
         values[row : row + len(part)] = part
         row += len(part)
     return values
+
+
+class NotANumber(DataError):
+    """A cell holds text where a number is needed."""
 
 
 class NumberReader:
@@ -181,7 +189,7 @@ class NumberReader:
         remedy = f"Correct it or, if it marks a missing value, set `missing: '{text[:60]}'`."
         if decimal_marks(text):
             remedy = f"The decimal mark is taken to be '{decimal}'. Correct it, or set `decimal`."
-        raise DataError(f"{self._cell(column, text)} is not a number. {remedy}")
+        raise NotANumber(f"{self._cell(column, text)} is not a number. {remedy}")
 
     def _cell(self, column: Column, text: str) -> str:
         row = int(np.argmax(column.codes == column.cells.index(text).as_py()))

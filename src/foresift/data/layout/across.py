@@ -14,7 +14,15 @@ from foresift.data.cells.numbers import NumberReader
 from foresift.data.cells.words import TOTAL_WORDS, names_time, words_of
 from foresift.data.layout import roles
 from foresift.data.layout.date_parts import fits, plain_numbers
-from foresift.data.layout.observations import Found, names_of, other_labels, series_ids, wanted_ids
+from foresift.data.layout.facts import read_facts
+from foresift.data.layout.observations import (
+    Found,
+    id_texts,
+    names_of,
+    other_labels,
+    series_ids,
+    wanted_ids,
+)
 from foresift.data.layout.time_column import column_kind, read_column
 from foresift.data.report import Notes, listed
 from foresift.data.sources.sheet import (
@@ -139,8 +147,9 @@ def read_across(table: Table, periods: list[Column], settings: ReadSettings, not
     chosen = roles.given_id(table, settings)
     if chosen is None:
         chosen = _across_id(labels, by_year, notes)
+    chosen = id_texts(chosen, notes)
     if chosen or by_year or len(table) == 1:
-        ids, codes = series_ids(table, chosen, "y", notes)
+        ids, codes = series_ids(table, chosen, "y")
     else:
         codes = np.arange(len(table), dtype=np.int32)
         ids = pa.array(codes + 1).cast(pa.string())
@@ -152,9 +161,12 @@ def read_across(table: Table, periods: list[Column], settings: ReadSettings, not
         spelled = [f"{c.name} {part.text(row)}" for row in range(len(table)) for c in periods]
         dates = _header_dates(spelled, None, 1, settings, notes)
     span = f"{periods[0].name} to {periods[-1].name}"
-    found = Found(ids, np.repeat(codes, len(periods)), dates, values, [span], [], names_of(chosen))
-    if wanted := (*settings.series, *(as_list(settings.target) or ())):
-        found.keep(wanted_ids(ids, wanted, other_labels(labels, codes))[found.codes])
+    wanted = (*settings.series, *(as_list(settings.target) or ()))
+    kept = wanted_ids(ids, wanted, other_labels(labels, codes)) if wanted else None
+    facts = read_facts(table, chosen, ids, codes, kept, settings, notes)
+    codes = np.repeat(codes, len(periods))
+    found = Found(ids, codes, dates, values, [span], [], names_of(chosen), facts)
+    found.keep(None if kept is None else kept[codes])
     return found
 
 

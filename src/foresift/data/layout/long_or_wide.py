@@ -12,7 +12,16 @@ from foresift.data.cells.numbers import NumberReader
 from foresift.data.layout import roles
 from foresift.data.layout.across import periods_across, read_across, with_times_down
 from foresift.data.layout.dated_rows import dated_rows
-from foresift.data.layout.observations import Found, names_of, other_labels, series_ids, wanted_ids
+from foresift.data.layout.facts import fact_columns, read_facts
+from foresift.data.layout.observations import (
+    Found,
+    id_texts,
+    names_of,
+    other_labels,
+    series_ids,
+    wanted_ids,
+)
+from foresift.data.layout.regressors import find_regressors, read_regressors
 from foresift.data.layout.time_column import column_kind, find_time, read_time
 from foresift.data.report import Notes, listed
 from foresift.data.sources.sheet import cell_kind
@@ -68,7 +77,7 @@ def _end_of_numbers(table: Table) -> int:
 
 def _read_down(table: Table, settings: ReadSettings, declared: list[str], notes: Notes) -> Found:
     table, time, dates = dated_table(table, settings, notes)
-    regressors = roles.find_regressors(table, declared)
+    regressors = find_regressors(table, declared)
     labels = roles.given_id(table, settings)
     names, wanted = list(as_list(settings.target) or ()), settings.series
     is_unknown = len(names) == 1 and not table.matches(names[0])
@@ -80,7 +89,9 @@ def _read_down(table: Table, settings: ReadSettings, declared: list[str], notes:
     kinds = {c: column_kind(c, settings.missing) for c in table.columns if c not in taken}
     if labels is None:
         labels = roles.infer_id(kinds, len(targets), dates.stamps if dates else None, notes)
-        kinds = {column: kind for column, kind in kinds.items() if column not in labels}
+    texts = [column for column, kind in kinds.items() if kind == "text"]
+    described = {*labels, *fact_columns(table, settings).values()}
+    kinds = {column: kind for column, kind in kinds.items() if column not in described}
     if not targets:
         blocked = settings.model_copy(update={"layout": settings.layout or "long"})
         targets = roles.infer_targets(kinds, bool(labels), blocked if declared else settings, notes)
@@ -98,7 +109,11 @@ def _read_down(table: Table, settings: ReadSettings, declared: list[str], notes:
     reader = NumberReader(
         table, numeric + [c for c in kinds if kinds[c] == "number"], settings, notes
     )
-    ids, codes = series_ids(table, labels, targets[0].name if len(targets) == 1 else "", notes)
+    labels = id_texts(labels, notes)
+    ids, codes = series_ids(table, labels, targets[0].name if len(targets) == 1 else "")
+    kept = None
+    if wanted and len(targets) == 1:
+        kept = wanted_ids(ids, wanted, other_labels(texts, codes))
     if dates is None:
         dates = Dates(_row_numbers(codes), counter=True)
     found = Found(
@@ -109,15 +124,14 @@ def _read_down(table: Table, settings: ReadSettings, declared: list[str], notes:
         names_of(time),
         names_of(targets),
         names_of(labels),
+        read_facts(table, labels, ids, codes, kept, settings, notes),
     )
     if regressors:
-        found.regressor_names = tuple(regressors)
-        found.regressors = np.column_stack([reader.read(column) for column in regressors.values()])
+        found.drivers, found.regressors = read_regressors(regressors, reader, settings, notes)
     if len(targets) > 1:
         _stack_targets(found, [reader.read(column) for column in targets[1:]])
-    if wanted:
-        texts = [c for c, kind in kinds.items() if kind == "text" and len(targets) == 1]
-        found.keep(wanted_ids(found.ids, wanted, other_labels(texts, codes))[found.codes])
+        kept = wanted_ids(found.ids, wanted, []) if wanted else None
+    found.keep(None if kept is None else kept[found.codes])
     return found
 
 
@@ -161,5 +175,6 @@ def _stack_targets(found: Found, more: list[Floats]) -> None:
     turns = np.repeat(np.arange(len(found.target), dtype=np.int32), len(found.codes))
     found.ids = pa.array([f"{id}/{name}" if id else name for name in found.target for id in own])
     found.codes, found.dates = found.codes[rows] + turns * len(own), found.dates.take(rows)
+    found.facts = found.facts.repeated(found.ids)
     found.values = np.concatenate([found.values, *more])
     found.regressors = None if found.regressors is None else found.regressors[rows]

@@ -1,7 +1,7 @@
 """The values found in a table, whatever its layout, and their way into sorted rows."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyarrow as pa
@@ -9,8 +9,10 @@ import pyarrow.compute as pc
 
 from foresift.arrays import Flags, Floats
 from foresift.data.cells.dates import Dates
+from foresift.data.drivers import Drivers
 from foresift.data.layout import roles
 from foresift.data.layout.dated_rows import one_grain
+from foresift.data.layout.facts import Facts
 from foresift.data.report import Notes, listed
 from foresift.data.series.rows import Rows, sort_rows
 from foresift.data.series.zones import place_in_zone
@@ -30,7 +32,8 @@ class Found:
     time: list[str]
     target: list[str]
     id: list[str]
-    regressor_names: tuple[str, ...] = ()
+    facts: Facts
+    drivers: Drivers = field(default_factory=dict)
     regressors: Floats | None = None
 
     def keep(self, wanted: Flags | None) -> None:
@@ -70,13 +73,15 @@ def _carried_down(column: Column, notes: Notes) -> Column:
     return column.take(np.maximum.accumulate(np.where(blank, 0, np.arange(len(blank)))))
 
 
-def series_ids(
-    table: Table, labels: list[Column], only: str, notes: Notes
-) -> tuple[pa.Array, np.ndarray]:
-    """The distinct ids, and each row's place among them."""
+def id_texts(labels: list[Column], notes: Notes) -> list[Column]:
+    return [_carried_down(label.as_text(), notes) for label in labels]
+
+
+def series_ids(table: Table, labels: list[Column], only: str) -> tuple[pa.Array, np.ndarray]:
+    """The distinct ids, and each row's place among them. `labels` come from `id_texts`."""
     if not labels:
         return pa.array([only]), np.zeros(len(table), dtype=np.int32)
-    column = roles.joined_ids([_carried_down(label.as_text(), notes) for label in labels])
+    column = roles.joined_ids(labels)
     assert column.codes is not None
     ids, codes = column.cells, column.codes
     if (blank := ids.index("").as_py()) >= 0:

@@ -241,10 +241,6 @@ def _are_peers(columns: list[Column]) -> bool:
     return len(measures) == 1 and not any(column.unnamed for column in columns)
 
 
-def find_regressors(table: Table, names: list[str]) -> dict[str, Column]:
-    return {name: table.find(name, "regressors") for name in names if name != "all"}
-
-
 def other_numbers(kinds: dict[Column, str]) -> dict[str, Column]:
     """What `regressors: all` stands for."""
     columns = [c for c, kind in kinds.items() if kind == "number"]

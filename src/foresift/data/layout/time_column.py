@@ -60,6 +60,7 @@ def find_time(table: Table, settings: ReadSettings, notes: Notes) -> dict[str, C
             return {}
         return given_parts([table.find(name, "time") for name in as_list(settings.time)])
     named = (*(as_list(settings.target) or ()), *(as_list(settings.id) or ()), *settings.regressors)
+    named += settings.static
     taken = [found[0] for name in named if len(found := table.matches(name)) == 1]
     free = [column for column in table.columns if column not in taken]
     free = free[:40] + [c for c in free[40:] if c.is_timestamp or bare(c.name) in TIME_WORDS]

@@ -45,8 +45,11 @@ def _season_has_helped(values: Floats, age: Ints, rows: Ints, season: int) -> Fl
     return score[rows] > score[rows - age[rows]]
 
 
-def carry_regressors(regressors: Floats, offsets: Ints) -> Ints:
-    """Fill each regressor's inner gaps in place with its last value. Returns counts by series."""
+def carry_regressors(regressors: Floats, offsets: Ints, to_end: Flags) -> Ints:
+    """Fill each regressor's inner gaps in place with its last value. Returns counts by series.
+
+    `to_end`, by series and regressor, asks for a gap at the end to be filled too.
+    """
     lengths = np.diff(offsets)
     counts = np.zeros(len(lengths), dtype=np.int64)
     for column in np.flatnonzero(np.isnan(regressors).any(axis=0)):
@@ -55,7 +58,8 @@ def carry_regressors(regressors: Floats, offsets: Ints) -> Ints:
         series = np.searchsorted(offsets, gaps, side="right") - 1
         around = np.concatenate([[-1], known, [len(numbers)]])
         turn = np.searchsorted(known, gaps)
-        inner = (around[turn] >= offsets[series]) & (around[turn + 1] < offsets[series + 1])
+        resumes = around[turn + 1] < offsets[series + 1]
+        inner = (around[turn] >= offsets[series]) & (resumes | to_end[series, column])
         numbers[gaps[inner]] = numbers[around[turn][inner]]
         counts += np.bincount(series[inner], minlength=len(lengths))
     return counts

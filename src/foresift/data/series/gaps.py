@@ -6,105 +6,126 @@ import numpy as np
 
 from foresift.arrays import Flags, Floats, Ints, offsets_of, ranges
 from foresift.data.calendars import DAY, Calendar
-from foresift.data.report import Notes, counted
+from foresift.data.report import Notes
+from foresift.data.series.ends import periods_short, trailing_rows, warn_of_ends
+from foresift.data.series.gap_limits import MANY, judge_gaps, mistyped_dates, named_gaps
 from foresift.data.series.rows import Rows, look_up
+from foresift.data.series.suspects import check_values
 from foresift.settings.reading import ReadSettings
 
-ALWAYS_FILLED = 2
 LONGEST_HOLIDAY = 8
 """In open days. A longer closure is a gap."""
-_MOST_OPENED = 50_000_000
-_CODES_FOR_MISSING = [
-    *(sign * (10.0**digits - 1) for digits in range(3, 10) for sign in (1, -1)),
-    *(-99.0, -99.9, -99.99, -999.9, -999.99, -9999.9, -9999.99, 999.9, 999.99, 9999.9, -32768.0),
-]
 
 
 @dataclass(frozen=True)
 class Spaced:
     rows: Rows
-    """From each series' first value to its last, with NaN in the gaps."""
+    """From each series' first value to its end, with NaN in the gaps."""
     outside: Rows
-    """The rows without a value that follow the last one of their series."""
+    """The rows without a value that follow the end of their series."""
     problems: list[str]
     warnings: list[tuple[str, ...]]
+    extended: Flags
+    """By series: `align_ends` has added periods after its last value."""
+
+
+@dataclass(frozen=True)
+class _Gaps:
+    """Runs of missing periods, in the order of the rows."""
+
+    after: Ints
+    """The row that each follows."""
+    lengths: Ints
+
+    def keep(self, wanted: Flags) -> "_Gaps":
+        return _Gaps(self.after[wanted], self.lengths[wanted])
+
+    def days(self, rows: Rows, calendar: Calendar) -> Ints | None:
+        return calendar.usual_day(rows.stamps, self.after, rows.offsets[rows.series_of(self.after)])
 
 
 def space_rows(every: Rows, calendar: Calendar, settings: ReadSettings, notes: Notes) -> Spaced:
     rows, blank = every.observed(), np.isnan(every.values)
     blanks = every.keep(blank) if blank.any() else every.take(np.arange(0), every.offsets * 0)
-    lengths = rows.lengths
-    problems = ["" if length else "Every value is missing." for length in lengths]
+    problems = ["" if length else "Every value is missing." for length in rows.lengths]
     warnings: list[tuple[str, ...]] = [()] * len(problems)
-    _check_values(rows, problems, warnings)
+    check_values(rows, problems, warnings)
+    gaps = _inner_gaps(rows, calendar, settings, problems, notes)
+    short = np.zeros(len(problems), dtype=np.int64)
+    if settings.align_ends:
+        # A series that is refused must not set the end of the others.
+        refused = list(problems)
+        _judge(rows, gaps, calendar, settings, refused, list(warnings), Notes())
+        short = periods_short(rows, _usable(refused), calendar)
+        after = np.append(gaps.after, rows.offsets[1:][short > 0] - 1)
+        order = np.argsort(after)
+        gaps = _Gaps(after[order], np.append(gaps.lengths, short[short > 0])[order])
+    totals = _judge(rows, gaps, calendar, settings, problems, warnings, notes)
+    usable = _usable(problems)
+    # A mistyped year must not open millions of rows in a series that is refused anyway.
+    gaps = gaps.keep((usable | (totals <= 20 * rows.lengths))[rows.series_of(gaps.after)])
+    spaced = _open_gaps(rows, blanks, calendar, gaps)
+    if calendar.kind == "trading" and short.any():
+        spaced = _without_closed_ends(spaced, rows)
+    if settings.gaps == "zero":
+        spaced = replace(spaced, values=np.where(np.isnan(spaced.values), 0, spaced.values))
+    trailing = trailing_rows(spaced, blanks, notes)
+    warn_of_ends(spaced, trailing, usable, calendar, notes)
+    return Spaced(spaced, trailing, problems, warnings, short > 0)
 
+
+def _usable(problems: list[str]) -> Flags:
+    return np.array([not problem for problem in problems])
+
+
+def _inner_gaps(
+    rows: Rows, calendar: Calendar, settings: ReadSettings, problems: list[str], notes: Notes
+) -> _Gaps:
     places, distances = rows.breaks(calendar)
-    series = rows.series_of(places)
-    missing = np.maximum(distances // calendar.stride - 1, 0)
     if calendar.kind == "trading":
         missing = _without_closures(rows, calendar, places, distances, settings, problems, notes)
     else:
-        stray = (distances % calendar.stride != 0) | (distances == 0)
-        for own, place in zip(*_first_of_each(series[stray], places[stray]), strict=True):
+        missing = np.maximum(distances // calendar.stride - 1, 0)
+        strays = places[(distances % calendar.stride != 0) | (distances == 0)]
+        for own, place in rows.first_of_each(strays):
             problems[own] = problems[own] or (
                 f"Its dates do not keep to the calendar ({calendar.name}): {rows.label(place)} "
                 f"follows {rows.label(place - 1)}. Correct the dates, or set `freq` and "
                 "`aggregate` to put them on a calendar."
             )
-        missing[np.isin(series, series[stray])] = 0
-    gap = missing > 0
-    places, series, missing = places[gap], series[gap], missing[gap]
-    totals = np.bincount(series, missing, len(problems)).astype(np.int64)
-    day = calendar.usual_day(rows.stamps, places - 1, rows.offsets[series])
-    starts = calendar.advance(rows.stamps[places - 1], np.array(1), day)
-    bounds = np.searchsorted(series, np.arange(len(problems) + 1))
-    for own in np.flatnonzero(totals):
+        missing[np.isin(rows.series_of(places), rows.series_of(strays))] = 0
+    places, missing = places[missing > 0], missing[missing > 0]
+    if settings.max_gap_share is None and settings.gaps == "fill":
+        for own, problem in mistyped_dates(rows, places, missing, calendar).items():
+            problems[own] = problems[own] or problem
+    return _Gaps(places - 1, missing)
+
+
+def _judge(
+    rows: Rows,
+    gaps: _Gaps,
+    calendar: Calendar,
+    settings: ReadSettings,
+    problems: list[str],
+    warnings: list[tuple[str, ...]],
+    notes: Notes,
+) -> Ints:
+    """Give each series with gaps a problem or a warning. Returns its missing periods."""
+    series, lengths = rows.series_of(gaps.after), rows.lengths
+    totals = np.bincount(series, gaps.lengths, len(problems)).astype(np.int64)
+    starts = calendar.advance(rows.stamps[gaps.after], np.array(1), gaps.days(rows, calendar))
+    bounds, fullest = np.searchsorted(series, np.arange(len(problems) + 1)), lengths.max()
+    for own in np.flatnonzero((totals > 0) & _usable(problems)):
         runs = slice(bounds[own], bounds[own + 1])
-        named = _named_gaps(starts[runs], missing[runs], calendar)
-        verdict, is_fatal = _judge(totals[own], lengths[own], named, calendar, settings)
-        if is_fatal:
-            problems[own] = problems[own] or verdict
-        elif not problems[own]:
-            warnings[own] += (verdict,)
-            notes.count(
-                f"gaps filled {'with 0' if settings.gaps == 'zero' else 'from earlier values'}",
-                totals[own],
-            )
-    # A mistyped year must not open millions of rows in a series that is refused anyway.
-    refused = np.array([bool(problem) for problem in problems])
-    opened = ~(refused & (totals > 20 * rows.lengths))[series]
-    day = None if day is None else day[opened]
-    spaced = _open_gaps(rows, blanks, calendar, places[opened], missing[opened], day)
-    if settings.gaps == "zero":
-        spaced = replace(spaced, values=np.where(np.isnan(spaced.values), 0, spaced.values))
-    return Spaced(spaced, _trailing(rows, blanks, notes), problems, warnings)
-
-
-def _first_of_each(series: Ints, places: Ints) -> tuple[Ints, Ints]:
-    distinct, first = np.unique(series, return_index=True)
-    return distinct, places[first]
-
-
-def _check_values(rows: Rows, problems: list[str], warnings: list[tuple[str, ...]]) -> None:
-    for name, numbers in (("value", rows.values[:, None]), ("regressor", rows.regressors)):
-        if numbers is not None:
-            places = np.flatnonzero(np.isinf(numbers).any(axis=1))
-            for own, place in zip(*_first_of_each(rows.series_of(places), places), strict=True):
-                problems[own] = (
-                    f"The {name} at {rows.label(place)} is infinite. Correct it or leave it empty."
-                )
-    filled = np.flatnonzero(rows.lengths)
-    for extreme in (np.minimum, np.maximum) if filled.size else ():
-        ends = extreme.reduceat(rows.values, rows.offsets[filled])
-        suspect = np.isin(np.round(ends.clip(-1e12, 1e12), 3), _CODES_FOR_MISSING)
-        for own, code in zip(filled[suspect], ends[suspect], strict=True):
-            values = rows.values[rows.offsets[own] : rows.offsets[own + 1]]
-            rest = values[values != code]
-            if len(rest) > 2 and not problems[own] and np.abs(rest - code).min() > np.ptp(rest):
-                warnings[own] += (
-                    f"{code:.9g} appears {counted(len(values) - len(rest), 'time')}, far from "
-                    f"every other value. If it marks missing data, set `missing: {code:.9g}`.",
-                )
+        named = named_gaps(starts[runs], gaps.lengths[runs], calendar)
+        verdict = judge_gaps(totals[own], lengths[own], fullest, named, calendar, settings)
+        if verdict.refused:
+            problems[own] = verdict.sentence
+        else:
+            warnings[own] += (verdict.sentence,)
+            how = "with 0" if settings.gaps == "zero" else "from earlier values"
+            notes.count(f"gaps filled {how}", totals[own])
+    return totals
 
 
 def _without_closures(
@@ -123,11 +144,15 @@ def _without_closures(
     if settings.gaps == "zero":
         return missing
     # An hour gained after the usual close makes up for one lost before the usual opening.
-    netted = closed | (distances == 0)
-    totals = np.bincount(rows.series_of(places[netted]), distances[netted] - 1, len(problems))
-    totals = totals.clip(0)
-    spans = totals + rows.lengths
-    allowed = np.maximum(settings.max_gap_share * spans, LONGEST_HOLIDAY * per_day)
+    netted, series = closed | (distances == 0), rows.series_of(places)
+    totals = np.bincount(series[netted], distances[netted] - 1, len(problems)).clip(0)
+    spans, share = totals + rows.lengths, settings.max_gap_share
+    allowed = np.maximum((MANY if share is None else share) * spans, LONGEST_HOLIDAY * per_day)
+    too_many = totals > allowed
+    if share is None:
+        # Closing up so many would shift the week, so they are gaps after all.
+        closed &= ~too_many[series]
+        totals[too_many] = 0
     for own in np.flatnonzero(totals > allowed):
         problems[own] = problems[own] or (
             f"{totals[own]:,.0f} of {spans[own]:,.0f} periods ({calendar.name}) have no value, too "
@@ -138,61 +163,40 @@ def _without_closures(
     return np.where(closed, 0, missing)
 
 
-def _named_gaps(starts: Ints, lengths: Ints, calendar: Calendar) -> str:
-    named = [
-        calendar.label(start) + (f" ({length:,} in a row)" if length > 1 else "")
-        for start, length in zip(starts[:3], lengths[:3], strict=True)
-    ]
-    return ", ".join(named) + (", …" if len(starts) > 3 else "")
+def _without_closed_ends(spaced: Rows, rows: Rows) -> Rows:
+    """Of the periods added after a series' last value, keep those in which any series traded."""
+    last = np.append(rows.stamps, 0)[rows.offsets[1:] - 1]
+    added = np.flatnonzero(spaced.stamps > np.repeat(last, spaced.lengths))
+    wanted = np.ones(len(spaced.stamps), dtype=np.bool_)
+    wanted[added] = np.isin(spaced.stamps[added], rows.stamps)
+    return spaced.keep(wanted)
 
 
-def _judge(
-    missing: int, present: int, named: str, calendar: Calendar, settings: ReadSettings
-) -> tuple[str, bool]:
-    """What to say of a series' gaps, and whether they rule it out."""
-    total = missing + present
-    verb = "has" if missing == 1 else "have"
-    gaps = f"{missing:,} of {total:,} periods ({calendar.name}) {verb} no value: {named}"
-    gaps += "" if named.endswith("…") else "."
-    if settings.gaps == "error":
-        return f"{gaps} Complete the data, or set `gaps: fill`.", True
-    if missing > _MOST_OPENED:
-        return f"{gaps} That is too many gaps to fill. Check the dates.", True
-    if settings.gaps == "zero":
-        return f"{gaps} Each gap is taken as 0.", False
-    if missing > max(ALWAYS_FILLED, settings.max_gap_share * total):
-        return (
-            f"{gaps} That is too many gaps to fill. Raise `max_gap_share`, set `gaps: zero` if no "
-            "value means 0, or set a coarser `freq`, with `aggregate` if need be."
-        ), True
-    return f"{gaps} Each gap is filled from earlier values and is never scored.", False
-
-
-def _open_gaps(
-    rows: Rows, blanks: Rows, calendar: Calendar, places: Ints, missing: Ints, day: Ints | None
-) -> Rows:
-    if len(places) == 0:
+def _open_gaps(rows: Rows, blanks: Rows, calendar: Calendar, gaps: _Gaps) -> Rows:
+    if len(gaps.after) == 0:
         return rows
-    at = np.repeat(places, missing)
-    steps = ranges(np.ones_like(missing), missing)
-    day = None if day is None else np.repeat(day, missing)
-    stamps = calendar.advance(rows.stamps[at - 1], steps, day)
-    series = rows.series_of(at)
+    after, day = np.repeat(gaps.after, gaps.lengths), gaps.days(rows, calendar)
+    steps = ranges(np.ones_like(gaps.lengths), gaps.lengths)
+    day = None if day is None else np.repeat(day, gaps.lengths)
+    stamps = calendar.advance(rows.stamps[after], steps, day)
+    series = rows.series_of(after)
     regressors: Floats | None = None
     if rows.regressors is not None:
-        known = regressors_at(blanks, series, stamps, calendar)
-        regressors = np.insert(rows.regressors, at, known, axis=0)
+        known, _ = regressors_at(blanks, series, stamps, calendar)
+        regressors = np.insert(rows.regressors, after + 1, known, axis=0)
     return replace(
         rows,
         offsets=offsets_of(rows.lengths + np.bincount(series, minlength=len(rows.ids))),
-        stamps=np.insert(rows.stamps, at, stamps),
-        values=np.insert(rows.values, at, np.nan),
+        stamps=np.insert(rows.stamps, after + 1, stamps),
+        values=np.insert(rows.values, after + 1, np.nan),
         regressors=regressors,
     )
 
 
-def regressors_at(rows: Rows, series: Ints, stamps: Ints, calendar: Calendar) -> Floats:
-    """The regressors that `rows` hold for some series in the periods of some stamps, or NaN."""
+def regressors_at(
+    rows: Rows, series: Ints, stamps: Ints, calendar: Calendar
+) -> tuple[Floats, Flags]:
+    """The regressors of some series in the periods of some stamps, and whether a row is there."""
     assert rows.regressors is not None
 
     def periods(moments: Ints) -> Ints:
@@ -202,30 +206,5 @@ def regressors_at(rows: Rows, series: Ints, stamps: Ints, calendar: Calendar) ->
 
     own = np.repeat(np.arange(len(rows.ids)), rows.lengths)
     found = look_up(series, periods(stamps), own, periods(rows.stamps))
-    return np.vstack([rows.regressors, np.full(rows.regressors.shape[1], np.nan)])[found]
-
-
-def _trailing(rows: Rows, blanks: Rows, notes: Notes) -> Rows:
-    """The blank rows after the last value of each series. Ragged ends are counted."""
-    if len(blanks.stamps) == 0 or len(rows.stamps) == 0:
-        return blanks
-    series = np.repeat(np.arange(len(rows.ids)), blanks.lengths)
-    is_empty = (rows.lengths == 0)[series]
-    first = rows.stamps[np.minimum(rows.offsets[series], len(rows.stamps) - 1)]
-    after: Flags = (blanks.stamps > rows.stamps[rows.offsets[series + 1] - 1]) & ~is_empty
-    notes.count(
-        "missing values before a series starts dropped", ((blanks.stamps < first) & ~is_empty).sum()
-    )
-    notes.count("missing values after a series ends dropped", after.sum())
-    unexplained = (
-        after if blanks.regressors is None else after & np.isnan(blanks.regressors).all(axis=1)
-    )
-    if unexplained.any():
-        early = np.unique(series[unexplained])
-        last = rows.label(rows.offsets[early[0] + 1] - 1)
-        others = f", and so do {len(early) - 1:,} more" if len(early) > 1 else ""
-        notes.warn(
-            f"Series '{rows.ids[early[0]]}' ends with missing values{others}. "
-            f"Its forecasts continue from its last value, at {last}."
-        )
-    return blanks.keep(after | is_empty)
+    table = np.vstack([rows.regressors, np.full(rows.regressors.shape[1], np.nan)])
+    return table[found], found >= 0

@@ -88,7 +88,7 @@ def _keeps_clock_times(rows: Rows, calendar: Calendar) -> bool:
 def _matches(found: Calendar, wanted: Frequency, settings: ReadSettings) -> bool:
     if found.kind == "trading" and wanted.kind == "fixed":
         # `daily` suits trading days too, unless the closed days are to be filled.
-        fills_closed = settings.gaps == "zero" or settings.max_gap_share >= 2 / 7
+        fills_closed = settings.gaps == "zero" or (settings.max_gap_share or 0) >= 2 / 7
         return found.step == wanted.step and not fills_closed
     if found.kind == wanted.kind == "trading":
         return not found.within_day

@@ -38,6 +38,11 @@ class Rows:
     def series_of(self, rows: Ints) -> Ints:
         return np.searchsorted(self.offsets, rows, side="right") - 1
 
+    def first_of_each(self, rows: Ints) -> list[tuple[int, int]]:
+        """Each series that has any of the sorted `rows`, with the first of them."""
+        series, firsts = np.unique(self.series_of(rows), return_index=True)
+        return list(zip(series.tolist(), rows[firsts].tolist(), strict=True))
+
     def keep(self, wanted: Flags) -> Rows:
         if wanted.all():
             return self

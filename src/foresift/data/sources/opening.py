@@ -20,7 +20,8 @@ from foresift.data.sources.decoding import BLOCK, as_utf8, blocks_of, scratch_fi
 from foresift.data.sources.delimited import read_text
 from foresift.data.sources.frames import content_digest, table_from_memory
 from foresift.data.sources.line_formats import read_json, read_tsf
-from foresift.data.sources.remote import check_size, describe_url, opened_url, read_query
+from foresift.data.sources.queries import read_query
+from foresift.data.sources.remote import check_size, describe_url, opened_url
 from foresift.data.sources.sheet_table import check_width
 from foresift.data.sources.workbooks import read_workbook
 from foresift.data.table import Column, Table, nearest, stack

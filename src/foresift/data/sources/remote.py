@@ -7,13 +7,9 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from importlib.util import find_spec
-from typing import IO, TYPE_CHECKING, Any
+from typing import IO, TYPE_CHECKING
 from urllib.parse import quote
 
-import pyarrow as pa
-
-from foresift.data.table import Column, Table, cell_text, stack
-from foresift.environment import install_command
 from foresift.errors import DataError
 from foresift.settings.reading import ReadSettings
 
@@ -95,56 +91,6 @@ def database_address(url: str, password_env: str) -> tuple[sqlalchemy.URL, list[
     raise DataError(
         f"{describe_url(url)} is not a database URL. Write it as postgresql://user@host:5432/name."
     )
-
-
-def read_query(url: str, settings: ReadSettings) -> Table:
-    import sqlalchemy
-
-    if not settings.query:
-        raise DataError(
-            f"{describe_url(url)} is taken for a database. Set `query` to the SELECT to run on it."
-        )
-    address, secrets = database_address(url, settings.password_env)
-    try:
-        if address.get_backend_name() == "sqlite" and "uri" not in address.query:
-            os.stat(address.database or "")  # SQLite would create a missing file
-        engine = sqlalchemy.create_engine(address, poolclass=sqlalchemy.NullPool)
-        # The transaction is never committed.
-        with engine.connect().execution_options(no_parameters=True) as connection:
-            if engine.name == "sqlite":
-                connection.exec_driver_sql("PRAGMA query_only = ON")
-            elif engine.name == "postgresql":
-                connection.exec_driver_sql("SET TRANSACTION READ ONLY")
-            streaming = connection.execution_options(stream_results=True)
-            return _fetch(streaming.exec_driver_sql(settings.query), settings)
-    except ImportError as error:
-        cause = f"its driver is missing ({error}). Install it"
-        if address.get_backend_name() == "postgresql":
-            cause += f" with {install_command('postgres')}"
-    except (sqlalchemy.exc.SQLAlchemyError, OSError, ValueError) as error:
-        cause = (
-            f"{cause_of(error, secrets)}. Check the URL, `query`, and the password in "
-            f"{settings.password_env}"
-        )
-    raise DataError(f"Cannot query {describe_url(url)}: {cause}.")
-
-
-def _fetch(result: Any, settings: ReadSettings) -> Table:
-    names, tables, size = list(result.keys()), [], 0
-    while rows := result.fetchmany(100_000):
-        tables.append(Table(list(map(_column, names, zip(*rows, strict=True)))))
-        size += 8 * len(rows) * len(names)
-        check_size(size, settings)
-    if not tables:
-        raise DataError("The query returned no rows. Check `query`.")
-    return stack(tables, ["the query"] * len(tables))
-
-
-def _column(name: str, cells: tuple[Any, ...]) -> Column:
-    try:
-        return Column.of_arrow(name, pa.array(cells))
-    except (pa.ArrowException, OverflowError):
-        return Column.of_texts(name, [cell_text(cell) for cell in cells])
 
 
 def check_size(size: int, settings: ReadSettings) -> None:
