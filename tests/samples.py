@@ -27,3 +27,11 @@ def monthly(**series):
         for name, y in series.items()
     ]
     return pd.concat(frames, ignore_index=True)
+
+
+def numbered(rows):
+    """A long table with a series for each row of an array, named in order, on a counter."""
+    count, length = np.shape(rows)
+    names = np.repeat([f"{i:05}" for i in range(count)], length)
+    steps = np.tile(np.arange(length), count)
+    return pd.DataFrame({"unique_id": names, "ds": steps, "y": np.ravel(rows)})

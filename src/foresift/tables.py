@@ -30,7 +30,7 @@ COLUMNS = {
     for name, columns in {
         "forecasts": "unique_id ds h forecast model",
         "members": "unique_id h selector model weight forecast transform center history spec",
-        "intervals": "unique_id h std_error power scale freedom",
+        "intervals": "unique_id h std_error power scale freedom tails skew",
         "choices": "unique_id h selector model value runner_up margin transform",
         "scores": "unique_id h selector model value chosen status reason fit penalty",
         "parameters": "unique_id h model name estimate std_error selector",
@@ -88,6 +88,14 @@ def plain(table: pa.Table) -> pa.Table:
         for field in table.schema
     ]
     return table.cast(pa.schema(fields))
+
+
+def with_zeros(table: pa.Table, names: Sequence[str]) -> pa.Table:
+    """A stored table, with zeros for those of the columns that are newer than it is."""
+    for name in names:
+        if name not in table.column_names:
+            table = table.append_column(name, pa.array(np.zeros(len(table))))
+    return table
 
 
 def to_frame(table: pa.Table) -> pd.DataFrame:

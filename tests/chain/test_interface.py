@@ -47,8 +47,6 @@ def test_accuracy_follows_from_the_backtest():
     accuracy = result.accuracy.set_index(["h", "selector"]).sort_index()
     np.testing.assert_array_equal(accuracy.n, errors.groupby(groups).size())
     np.testing.assert_allclose(accuracy.mse, (errors**2).groupby(groups).mean())
-    scale = np.abs(y[12:] - y[:-12]).mean()
-    np.testing.assert_allclose(accuracy.mase, errors.groupby(groups).mean() / scale)
 
 
 def test_on_the_transformed_scale_errors_and_their_yardstick_are_of_the_transformed_series():

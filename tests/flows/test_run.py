@@ -13,8 +13,8 @@ from foresift.record.layout import record_hash
 from foresift.tracking.store import Store
 
 STAGES = [
-    *("ingest", "prepare", "detrend", "fit", "score", "evaluate", "compare", "diagnose"),
-    *("decide", "forecast", "tabulate", "record", "track"),
+    *("ingest", "prepare", "detrend", "fit", "score", "evaluate", "compare", "decide"),
+    *("diagnose", "forecast", "tabulate", "record", "track"),
 ]
 PROGRESS = r"(Reading|Starting Prefect|Selecting|Compiling|Writing|Logging|Judging)\b.*"
 

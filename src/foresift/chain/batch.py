@@ -34,9 +34,9 @@ def run_stages(plan: Plan, panel: Panel, run: Wrapper = plainly) -> Tables:
     scored = run(score)(batch, run(fit)(batch, run(detrend)(batch)))
     backtest = run(evaluate)(batch)
     comparisons = run(compare)(batch, scored, backtest)
-    diagnosis = run(diagnose)(batch, scored)
     decision = run(decide)(batch, scored, backtest)
-    final = run(forecast)(batch, decision, backtest)
+    diagnosis = run(diagnose)(batch, scored, decision)
+    final = run(forecast)(batch, decision, backtest, diagnosis)
     return run(tabulate)(batch, scored, backtest, comparisons, diagnosis, decision, final)
 
 

@@ -3,14 +3,22 @@
 import numpy as np
 import pyarrow as pa
 
+from foresift.arrays import Flags
 from foresift.chain.prepare import Batch
 from foresift.chain.score import Scored
-from foresift.chain.tables.accuracy import reported
 from foresift.evaluation.backtest import Backtest
 from foresift.evaluation.confidence_set import confidence_set
 from foresift.evaluation.diebold_mariano import VERDICTS, compare_losses, holm
 from foresift.settings.evaluation import Evaluation
 from foresift.tables import Tables, text
+
+
+def contenders(batch: Batch, scored: Scored) -> Flags:
+    """By name and series: the decision, and the selectors that can forecast today."""
+    present = np.ones((len(batch.plan.names), len(batch.panel)), dtype=np.bool_)
+    present[: len(batch.plan.selectors)] = scored.offered.available
+    present[batch.plan.names.index(batch.plan.decision)] = True
+    return present
 
 
 def compare(batch: Batch, scored: Scored, backtest: Backtest | None) -> Tables:
@@ -19,7 +27,7 @@ def compare(batch: Batch, scored: Scored, backtest: Backtest | None) -> Tables:
         return {}
     plan, settings, ids = batch.plan, batch.plan.settings, batch.panel.ids
     evaluation = settings.evaluation or Evaluation()
-    bounds, present = backtest.origins.bounds(len(ids)), reported(batch, scored)
+    bounds, present = backtest.origins.bounds(len(ids)), contenders(batch, scored)
     present &= np.diff(bounds) > 0
     layers = np.flatnonzero(present.any(axis=1))
     present, loss = present[layers], backtest.losses[layers]

@@ -7,11 +7,13 @@ import numpy as np
 import pyarrow as pa
 
 from foresift.arrays import Ints, offsets_of, ranges
+from foresift.chain.decide import Decision
 from foresift.chain.labels import distinct_fits
 from foresift.chain.prepare import Batch
 from foresift.chain.score import Scored
 from foresift.chain.tables.fits import named, selections
 from foresift.diagnostics.checks import TESTS, check_fit
+from foresift.diagnostics.residuals import Residuals, mix_residuals
 from foresift.models.estimator import Model
 from foresift.tables import Tables, words
 
@@ -58,18 +60,36 @@ def _describe_winners(batch: Batch, scored: Scored) -> Chosen:
 @dataclass(frozen=True)
 class Diagnosis:
     chosen: Chosen
+    residuals: Residuals
+    """Of the decision, one step ahead."""
     tables: Tables
 
 
-def diagnose(batch: Batch, scored: Scored) -> Diagnosis:
-    """Check the fit of the chosen models."""
+def diagnose(batch: Batch, scored: Scored, decision: Decision) -> Diagnosis:
+    """Check the fit of the chosen models, and of the decision that they make together."""
     chosen, tables = _describe_winners(batch, scored), {}
+    residuals = _decision_residuals(batch, scored, chosen, decision)
     if chosen.models:
         tables["parameters"] = _parameters(batch, chosen)
         tables["diagnostics"] = _diagnostics(batch, chosen)
         if batch.plan.detailed:
             tables["residuals"] = _residuals(batch, chosen)
-    return Diagnosis(chosen, tables)
+    return Diagnosis(chosen, residuals, tables)
+
+
+def _decision_residuals(
+    batch: Batch, scored: Scored, chosen: Chosen, decision: Decision
+) -> Residuals:
+    """A member's share is its weight times the size of its errors in the user's units."""
+    first = decision.forecasts.first_uncertain()[None]
+    spreads = np.take_along_axis(scored.offered.forecasts.spread, first, 2)
+    shares = (decision.weights[:, :, :1] * spreads)[:-1, :, 0]
+    layer, series = ((shares > 0) & (chosen.index[:, :, 0] >= 0)).nonzero()
+    own = [chosen.models[model].residuals for model in chosen.index[layer, series, 0].tolist()]
+    mixed = mix_residuals(own, series, shares[layer, series], len(batch.panel))
+    windows = batch.training.windows
+    observed = windows.observed[ranges(windows.rows - mixed.lengths, mixed.lengths)]
+    return Residuals(np.where(observed, mixed.values, np.nan), mixed.offsets)
 
 
 def _parameters(batch: Batch, chosen: Chosen) -> pa.Table:

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from foresift.arrays import Flags, Floats
+from foresift.arrays import Flags, Floats, Ints
 from foresift.chain.decide import decide_at
 from foresift.chain.detrend import detrend
 from foresift.chain.fallback import baseline
@@ -13,6 +14,7 @@ from foresift.chain.fit import fit
 from foresift.chain.plan import Plan
 from foresift.chain.prepare import Batch
 from foresift.chain.score import SelectorForecasts, score
+from foresift.compiled import kernel
 from foresift.evaluation.backtest import Backtest, BacktestErrors
 from foresift.evaluation.forecasts import losses
 from foresift.evaluation.origins import Origins
@@ -31,8 +33,8 @@ def evaluate(batch: Batch) -> Backtest | None:
     parts = [
         _replay(batch.at(origins.take(place)), values[place]) for place in _chunks(plan, origins)
     ]
-    offered = SelectorForecasts.joined([offered for offered, _, _ in parts])
-    actuals = np.where(real, np.concatenate([values for _, values, _ in parts]), np.nan)
+    offered = SelectorForecasts.joined([part.offered for part in parts])
+    actuals = np.where(real, np.concatenate([part.values for part in parts]), np.nan)
     selectors, levels = offered.forecasts[:-1], plan.settings.levels
     past = BacktestErrors(
         origins, actuals - selectors.value, losses(evaluation.loss, selectors, actuals, levels)
@@ -46,18 +48,20 @@ def evaluate(batch: Batch) -> Backtest | None:
         own = losses(evaluation.loss, decision.forecasts, actuals, levels)
         loss = np.concatenate([loss, [own]])
         substituted = np.concatenate([substituted, [decision.weights[-1, :, 0] > 0]])
+    errors = decision.forecasts.standardise(actuals)
     return Backtest(
         origins=origins,
         rows=rows,
         actuals=actuals,
         forecasts=forecasts,
         substituted=substituted,
-        guarded=np.concatenate([guarded for _, _, guarded in parts], axis=1),
+        guarded=np.concatenate([part.guarded for part in parts], axis=1),
         baseline=yardstick,
+        naive_errors=np.concatenate([part.naive_errors for part in parts]),
         floors=offered.floors,
         losses=loss,
         selectors=past,
-        standardised=decision.forecasts.standardise(actuals),
+        standardised=np.where(decision.forecasts.spread > 0, errors, np.nan),
     )
 
 
@@ -82,8 +86,15 @@ def _chunks(plan: Plan, origins: Origins) -> Iterator[slice]:
         yield slice(first, len(origins))
 
 
-def _replay(batch: Batch, values: Floats) -> tuple[SelectorForecasts, Floats, Flags]:
-    """The forecasts at these origins, the `values` after them on their scale, and guards' acts."""
+class _Replayed(NamedTuple):
+    offered: SelectorForecasts
+    values: Floats
+    """What followed each origin, on the scale of the forecasts."""
+    guarded: Flags
+    naive_errors: Floats
+
+
+def _replay(batch: Batch, values: Floats) -> _Replayed:
     plan, scored = batch.plan, score(batch, fit(batch, detrend(batch)))
     offered, selections, detrended = scored.offered, scored.selections, scored.detrended[-1]
     guarded = np.zeros_like(offered.available)
@@ -92,8 +103,12 @@ def _replay(batch: Batch, values: Floats) -> tuple[SelectorForecasts, Floats, Fl
             guarded[layer] = selection.guarded
     evaluation = plan.settings.evaluation
     if evaluation is None or evaluation.scale == "original" or detrended is None:
-        return offered, values, guarded
-    forecasts = offered.forecasts
+        panel, origins = batch.panel, batch.origins
+        starts, stops = (panel.offsets[origins.series] + n for n in (origins.firsts, origins.ends))
+        scales = _mean_changes(np.array(panel.values), starts, stops, batch.training.windows.season)
+        return _Replayed(offered, values, guarded, scales)
+    forecasts, windows = offered.forecasts, detrended.windows
+    forecasts.value[:], forecasts.raised[:] = forecasts.median, 0
     forecasts.power[:], forecasts.spread[-1] = 1, np.nan
     for layer, selection in enumerate(selections):
         assert selection is not None
@@ -102,7 +117,21 @@ def _replay(batch: Batch, values: Floats) -> tuple[SelectorForecasts, Floats, Fl
     for layer in range(len(forecasts.value)):
         forecasts.value[layer] = detrended.forward(forecasts.value[layer])
     # The yardstick on this scale is the baseline of the transformed series, as for MASE.
-    yardstick = baseline(detrended.windows.uncentered(), plan.horizon, batch.labels).value
+    yardstick = baseline(windows.uncentered(), plan.horizon, batch.labels).value
     forecasts.value[-1] = np.where(np.isnan(yardstick), forecasts.value[-1], yardstick)
     unbounded = replace(offered, floors=np.full_like(offered.floors, -np.inf))
-    return unbounded, detrended.forward(values), guarded
+    scales = _mean_changes(windows.values, windows.starts, windows.stops, windows.season)
+    return _Replayed(unbounded, detrended.forward(values), guarded, scales)
+
+
+@kernel
+def _mean_changes(values: Floats, starts: Ints, stops: Ints, season: int) -> Floats:
+    """Each window's mean absolute change over a season, or over one step if it is too short."""
+    changes = np.zeros(len(starts))
+    for window in range(len(starts)):
+        lag = season if stops[window] - starts[window] > season else 1
+        total = 0.0
+        for t in range(starts[window] + lag, stops[window]):
+            total += abs(values[t] - values[t - lag])
+        changes[window] = total / max(stops[window] - starts[window] - lag, 1)
+    return changes

@@ -81,7 +81,7 @@ def refit(
         batch = prepare(fixed, part, replace(own, series=local))
         scored = score(batch, fit(batch, detrend(batch)))
         decision = decide(batch, scored, None)
-        final = forecast(batch, decision, None, stored.take(own.series))
+        final = forecast(batch, decision, None, None, stored.take(own.series))
         p_values = _median_p(batch, scored, decision) if check else np.full(len(own), np.nan)
         facts = (own, _lost_weight(batch, scored), p_values, batch.labels.vocabulary())
         return Refitted(final.forecasts, final.calibration, final.floors, *facts)
@@ -107,7 +107,8 @@ def _joined(parts: Sequence[Any]) -> Any:
         for part, shift in zip(parts, shifts, strict=False):
             part.forecasts.model += shift
     if is_dataclass(first):
-        columns = ([getattr(part, field.name) for part in parts] for field in fields(first))
+        names = [field.name for field in fields(first) if not field.kw_only]
+        columns = ([getattr(part, name) for part in parts] for name in names)
         return type(first)(*map(_joined, columns))  # type: ignore[misc]
     return sum(parts, []) if isinstance(first, list) else np.concatenate(parts)
 
@@ -140,5 +141,6 @@ def _stored_calibration(intervals: pd.DataFrame, panel: Panel, horizon: int) -> 
     series, step = positions(panel.ids, intervals["unique_id"]), intervals["h"].to_numpy() - 1
     known = (series >= 0) & (step < horizon)
     for name, values in vars(stored).items():
-        values[series[known], step[known]] = intervals[name].to_numpy()[known]
+        if name in intervals:
+            values[series[known], step[known]] = intervals[name].to_numpy()[known]
     return stored

@@ -143,6 +143,8 @@ def _offered(batch: Batch, selections: Sequence[Selection | None]) -> SelectorFo
             available[layer] = selection.winners[:, 0] >= 0
             own = available[layer, :, None]
             forecasts[layer] = selection.forecasts.where(own, forecasts[-1])
+    if plan.settings.point == "mean":
+        forecasts = forecasts.at_mean()
     lowest = floors(training, plan.settings.cuts_at_zero())
     clipped = np.any(forecasts.value[:-1] < lowest, axis=2)
     raised = replace(forecasts, value=np.maximum(forecasts.value, lowest))

@@ -25,7 +25,7 @@ def tabulate(
     """Write what the stages found as tables."""
     found = {
         **score_tables(batch, scored),
-        **(backtest_tables(batch, scored, backtest) if backtest else {}),
+        **(backtest_tables(batch, scored, backtest, final) if backtest else {}),
         **comparisons,
         **diagnosis.tables,
         "members": members_table(batch, scored, diagnosis.chosen, decision),

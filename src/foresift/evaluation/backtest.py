@@ -30,8 +30,10 @@ class Backtest:
     guarded: Flags
     """Shape (selectors, origins): where a guard barred an explosive forecast."""
     baseline: Floats
+    naive_errors: Floats
+    """By origin: MASE's scale, from the data known there."""
     floors: Floats
     losses: Floats
     selectors: BacktestErrors
     standardised: Floats
-    """The decision's errors, in units of its own spread."""
+    """The decision's errors, in units of its own spread. NaN where it had none."""

@@ -7,53 +7,106 @@ from dataclasses import dataclass
 import numpy as np
 
 from foresift.arrays import Floats, Index
+from foresift.diagnostics.residuals import Residuals
+from foresift.evaluation.forecasts import Forecasts
 from foresift.evaluation.information_set import InformationSet
+from foresift.evaluation.shape import estimate_shape, skewed
 
-PRIOR_ERRORS = 16.0
-"""The models' own spread counts as this many independent errors."""
+PRIOR_ERRORS = 20.0
+"""The prior's scale counts as this many independent errors."""
+PRIOR_TAILS, PRIOR_FREEDOM = 0.1, 4.0
+DIVERSITY_GAIN = 0.12
+"""A mean of many pools errs less than its spread says, by this share."""
+LOST_POINTS = 4.0
+"""Estimating and choosing a model on n points widens its errors by this over n."""
 TRAINING_SHARE = 0.1
 """Where the backtest is short, this share of the training points stands in for its errors."""
-LARGEST_ERROR = 8.0
+LARGEST_ERROR = 5.0
 """In standard deviations. One wild error should not widen every later interval without bound."""
 
 
 @dataclass(frozen=True)
-class Calibration:
-    """A standardised error is `scale` times Student's t. Arrays have shape (origins, horizon)."""
+class Prior:
+    """What is expected of a series' standardised errors before any is seen. Arrays go by series."""
 
     scale: Floats
+    tails: Floats
+
+    @classmethod
+    def usual(cls, pool_weights: Floats) -> Prior:
+        """For a decision with these weights, shape (pools, series)."""
+        diversity = 1 - (pool_weights**2).sum(axis=0)
+        return cls(1 - DIVERSITY_GAIN * diversity, np.full(len(diversity), PRIOR_TAILS))
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """The distribution of a standardised error. Arrays have shape (origins, horizon)."""
+
+    scale: Floats
+    """The standard deviation of a Gaussian with the same mean absolute size."""
     freedom: Floats
+    """Of the estimate of `scale`."""
+    tails: Floats
+    skew: Floats
+    """Both as in `shape`, and zero in what was stored before they existed."""
 
     @classmethod
     def none(cls, shape: tuple[int, ...]) -> Calibration:
-        return cls(np.ones(shape), np.full(shape, np.inf))
+        return cls(np.ones(shape), np.full(shape, np.inf), np.zeros(shape), np.zeros(shape))
 
     def take(self, index: Index) -> Calibration:
         return Calibration(*(values[index] for values in vars(self).values()))
 
-    def deviations(self, level: float) -> Floats:
-        """Half the width of the interval at `level`, in units of the forecast's spread."""
+    def deviations(self, probability: float) -> Floats:
+        """The quantile, in units of the forecast's spread. Doubt about the scale adds to the
+        tails, and no skew moves a quantile to the other side of the forecast."""
         from scipy.special import stdtrit
 
-        # The log of the quantile is nearly linear in 1/ν, and the exact one is slow.
-        grid = np.linspace(1e-12, 0.5, 65)
-        exact = np.log(stdtrit(1 / grid, 0.5 + level / 200))
-        return self.scale * np.exp(np.interp(1 / self.freedom, grid, exact))
+        # The log of t's quantile is nearly linear in 1/ν, and the exact one is slow.
+        grid, side = np.linspace(1e-12, 0.5, 65), np.sign(probability - 0.5)
+        exact = np.log(stdtrit(1 / grid, 0.5 + max(abs(probability - 0.5), 1e-9)))
+        t = side * np.exp(np.interp(1 / self.freedom + self.tails, grid, exact))
+        return self.scale * side * np.maximum(side * skewed(t, self.tails, self.skew), 0)
 
 
-def calibrate(standardised: Floats, information: InformationSet) -> Calibration:
-    """Update the scale with the mean absolute standardised error known at each origin.
+def calibrate(
+    standardised: Floats,
+    information: InformationSet,
+    prior: Prior,
+    residuals: Residuals,
+    forecasts: Forecasts,
+) -> Calibration:
+    """At each series' last origin: the scale from the backtest, and the shape from the residuals.
+
+    A later step's error is a sum of shocks, so it keeps the shape of one only as far as its spread
+    is still that of the first step.
+    """
+    tails, skew = (each[:, None] for each in estimate_shape(residuals, prior.tails))
+    first = np.take_along_axis(forecasts.spread, forecasts.first_uncertain(), 1)
+    with np.errstate(all="ignore"):
+        kept = np.fmin(first / forecasts.spread, 1)
+    usual = prior.tails[:, None]
+    scale, freedom = estimate_scale(standardised, information, prior)
+    return Calibration(scale, freedom, usual + (tails - usual) * kept, skew * kept)
+
+
+def estimate_scale(
+    standardised: Floats, information: InformationSet, prior: Prior
+) -> tuple[Floats, Floats]:
+    """Update the prior with the mean absolute standardised error known at each origin.
 
     Overlapping h-step errors count as a part of an error each, and a horizon borrows from the
-    others in proportion to the ratio of the shorter to the longer. The fewer errors there are, the
-    heavier the tails.
+    others in proportion to the ratio of the shorter to the longer. Also the degrees of freedom.
     """
     sizes = np.minimum(np.abs(standardised), LARGEST_ERROR) * np.sqrt(np.pi / 2)
-    shares = information.independence(sizes.shape[1])
+    shares, now = information.independence(sizes.shape[1]), information.now
     sums, counts = (_borrow(total[0] * shares) for total in information.totals(sizes[None]))
-    trained = information.now.ends[:, None] / np.arange(1, counts.shape[1] + 1)
-    freedom = np.maximum(1 + np.maximum(counts, TRAINING_SHARE * trained), 2)
-    return Calibration((PRIOR_ERRORS + sums) / (PRIOR_ERRORS + counts), freedom)
+    points = np.maximum(now.ends - now.firsts, 1)[:, None]
+    expected = prior.scale[now.series, None] * (1 + LOST_POINTS / points)
+    trained = TRAINING_SHARE * points / np.arange(1, counts.shape[1] + 1)
+    scale = (PRIOR_ERRORS * expected + sums) / (PRIOR_ERRORS + counts)
+    return scale, PRIOR_FREEDOM + np.maximum(counts, trained)
 
 
 def _borrow(totals: Floats) -> Floats:

@@ -85,4 +85,5 @@ def blend(members: Forecasts, weights: Floats, mixed_label: int) -> Forecasts:
     highest = np.where(used, members.model, -1).max(axis=0)
     agreed = (~used | (members.model == highest)).all(axis=0)
     power = mean(members.power - 1) + 1
-    return Forecasts(value, spread, power, np.where(agreed, highest, mixed_label))
+    model = np.where(agreed, highest, mixed_label)
+    return Forecasts(value, spread, power, model, mean(members.raised))

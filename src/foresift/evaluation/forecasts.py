@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import NormalDist
 
 import numpy as np
@@ -11,6 +11,9 @@ import numpy as np
 from foresift.arrays import Floats, Ints
 from foresift.compiled import kernel
 from foresift.settings.evaluation import Loss
+
+WIDEST_SPREAD = 2.0
+"""In logs. The mean of a wider distribution rests on outcomes that were never seen."""
 
 
 @dataclass
@@ -24,6 +27,12 @@ class Forecasts:
     """The Box-Cox power on whose scale the error is symmetric: 0 for logs, 1 for levels."""
     model: Ints
     """The label's number in the job's vocabulary."""
+    raised: Floats = None  # type: ignore[assignment]
+    """How far `value` lies above the median: by default, nothing."""
+
+    def __post_init__(self) -> None:
+        if self.raised is None:
+            self.raised = np.zeros(self.value.shape)
 
     @classmethod
     def missing(cls, *shape: int) -> Forecasts:
@@ -41,19 +50,42 @@ class Forecasts:
         pairs = zip(vars(self).values(), vars(other).values(), strict=True)
         return Forecasts(*(np.where(keep, own, theirs) for own, theirs in pairs))
 
+    @property
+    def median(self) -> Floats:
+        return self.value - self.raised
+
+    def first_uncertain(self) -> Ints:
+        """The first step with a spread, kept as an axis. A known zero has none."""
+        return (self.spread > 0).argmax(axis=-1)[..., None]
+
+    def mean(self) -> Floats:
+        """The expected outcome, whether `value` is that or the median."""
+        means = np.array(self.value)
+        bent = (self.power != 1) & (self.raised == 0) & (self.value > 0)
+        values, powers = self.value[bent], self.power[bent]
+        spreads = np.minimum(self.spread[bent], WIDEST_SPREAD * values)
+        nodes, weights = np.polynomial.hermite_e.hermegauss(16)
+        shares = zip(nodes, weights / weights.sum(), strict=True)
+        means[bent] = sum(share * _bend(values, node * spreads, powers) for node, share in shares)
+        return means
+
+    def at_mean(self) -> Forecasts:
+        """The same distributions, with their means as the `value`."""
+        means = self.mean()
+        return replace(self, value=means, raised=means - self.median)
+
     def quantile(self, deviations: Floats | float) -> Floats:
-        """The value that lies this many standard deviations from the forecast."""
-        flat = _bend(self.value.ravel(), (self.spread * deviations).ravel(), self.power.ravel())
+        """The value that lies this many standard deviations from the median."""
+        flat = _bend(self.median.ravel(), (self.spread * deviations).ravel(), self.power.ravel())
         return flat.reshape(self.value.shape)
 
     def standardise(self, actuals: Floats) -> Floats:
-        """How many standard deviations each actual lies from its forecast."""
+        """How many standard deviations each actual lies from the median. NaN where the forecast
+        was certain and right, as on a closed day, which says nothing about its spread."""
         actuals = np.broadcast_to(actuals, self.value.shape).ravel()
-        distances = _straighten(self.value.ravel(), actuals, self.power.ravel())
+        distances = _straighten(self.median.ravel(), actuals, self.power.ravel())
         with np.errstate(all="ignore"):
-            return np.where(distances == 0, 0, distances / self.spread.ravel()).reshape(
-                self.value.shape
-            )
+            return distances.reshape(self.value.shape) / self.spread
 
 
 def normal_deviation(level: float) -> float:

@@ -86,7 +86,7 @@ def try_challenger(
     freedom = replayed.calibration.freedom[recent, 0]
     error_p = error_p_values(owners[recent], errors[recent], freedom, count)
     # The challenger's backtest keeps no Box-Cox power, so both intervals are taken as symmetric.
-    replayed.forecasts.power[:] = 1
+    replayed.forecasts.power[:], replayed.forecasts.raised[:] = 1, 0
     loss = (settings.evaluation or Evaluation()).loss
     both = np.array(
         [losses(loss, f, actuals, settings.levels) for f in (replayed.forecasts, rival)]

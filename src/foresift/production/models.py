@@ -30,6 +30,7 @@ from foresift.result import Result
 from foresift.results.provenance import outline
 from foresift.settings.reading import ReadSettings
 from foresift.settings.schema import Settings
+from foresift.tables import with_zeros
 
 FORMAT = 1
 INDEX = "models.json"
@@ -113,6 +114,9 @@ class Models:
         for key in self.task | other.task:
             if other.task.get(key) != self.task.get(key):
                 return f"'{key}' was {self.task.get(key)} and is now {other.task.get(key)}"
+        before, now = (models.recorded.get("point", "median") for models in (self, other))
+        if before != now:
+            return f"'point' was {before} and is now {now}"
         return None
 
     def adopting(self, other: Models, ids: Sequence[str]) -> Models:
@@ -120,6 +124,8 @@ class Models:
 
         def mixed(name: str) -> pa.Table:
             own, theirs = getattr(self, name), getattr(other, name)
+            if name == "intervals":
+                own, theirs = (with_zeros(table, ("tails", "skew")) for table in (own, theirs))
             kept = own.filter(series_in(ids, own) < 0)
             taken = theirs.filter(series_in(ids, theirs) >= 0).cast(own.schema)
             return pa.concat_tables([kept, taken])

@@ -10,9 +10,9 @@ from foresift.chain.refit import Refitted
 from foresift.data.panel import Panel
 from foresift.evaluation.forecasts import Forecasts
 from foresift.production.rows import Dates, among_last, instants, means, series_in
-from foresift.tables import level_name, text
+from foresift.tables import level_name, text, with_zeros
 
-SPREAD = ["spread", "power", "scale", "freedom"]
+SPREAD = ["spread", "power", "scale", "freedom", "raised"]
 """What the ledger adds to an issued forecast."""
 
 
@@ -28,6 +28,7 @@ def settle(waiting: pa.Table, panel: Panel, dates: Dates) -> tuple[pa.Table, pa.
 
     One that is about to be issued again, from the same cutoff, is dropped.
     """
+    waiting = with_zeros(waiting, ["raised"])
     series, targets = series_in(panel.ids, waiting), instants(waiting["ds"])
     rows, last = dates.rows(series, targets), dates.last[series]
     live = (series >= 0) & (panel.lengths[series] > 0)
@@ -39,10 +40,11 @@ def settle(waiting: pa.Table, panel: Panel, dates: Dates) -> tuple[pa.Table, pa.
 def one_step_errors(scored: pa.Table, levels: tuple[float, ...]) -> pa.Table:
     """Errors in units of the calibrated spread, and whether the narrowest interval missed."""
     first = scored.filter(pc.field("h") == 1)
-    value, spread, power, scale, freedom, actuals = (
+    value, spread, power, scale, freedom, raised, actuals = (
         first[name].to_numpy().copy() for name in ("forecast", *SPREAD, "y")
     )
-    errors = Forecasts(value, spread, power, np.zeros(0, np.int64)).standardise(actuals) / scale
+    issued = Forecasts(value, spread, power, np.zeros(0, np.int64), raised)
+    errors = issued.standardise(actuals) / scale
     missed = 1 - _covered(first, levels[0]) if levels else np.full(len(first), np.nan)
     nominal = np.full(len(first), 1 - levels[0] / 100 if levels else np.nan)
     facts = {"error": errors, "freedom": freedom, "missed": missed, "nominal": nominal}

@@ -16,6 +16,7 @@ from foresift.errors import ForesiftError
 from foresift.record import attribution
 from foresift.record.checks import Cause, Check
 from foresift.record.comparing import Cursor, Difference, compare_table
+from foresift.record.corrections import Outdated
 from foresift.record.layout import COPIES_OF_DATA, MANIFEST, RecordError
 from foresift.record.loading import StoredResult
 from foresift.results.provenance import describe_plan, environment, environment_changes
@@ -72,12 +73,16 @@ def check_replay(
         return Check("replay", "The plan cannot be replayed.", [str(error), *notes], cause)
     if series:
         panel = panel.take(np.flatnonzero(np.isin(panel.ids, series)))
-    found = _Replay(record, plan, panel, not changes, tolerance).run(partial=bool(series))
+    # The code that wrote a record cannot have been corrected since.
+    outdated = Outdated.of(record.provenance) if changes else Outdated()
+    corrected = list(outdated.sentences(record.provenance["tables"]))
+    notes += corrected
+    found = _Replay(record, plan, panel, not changes, tolerance, outdated).run(bool(series))
     if not found.causes:
         some = f" of {plan.series_count:,}" if series else ""
         summary = (
             f"{len(panel):,}{some} series and {found.rows:,} rows: every choice is the same, and "
-            f"every number within a relative {tolerance:g}."
+            f"every {'uncorrected ' * bool(corrected)}number within a relative {tolerance:g}."
         )
         return Check("replay", summary, notes)
     causes = [cause for cause in Cause if found.causes[cause]]
@@ -108,6 +113,7 @@ class _Replay:
     panel: Panel
     same_code: bool
     tolerance: float
+    outdated: Outdated
 
     def run(self, partial: bool) -> _Findings:
         manifest, tables, found = self.record.provenance, self.record.tables, _Findings()
@@ -135,7 +141,8 @@ class _Replay:
     ) -> None:
         by_series: dict[str, list[Difference]] = defaultdict(list)
         for name in recorded:
-            old, new = recorded[name], replayed[name]
+            old = recorded[name]
+            new = self.outdated.comparable(name, old, replayed[name])
             found.rows += len(old)
             for difference in compare_table(name, old, new, ids, self.tolerance):
                 by_series[difference.series].append(difference)

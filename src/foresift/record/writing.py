@@ -18,6 +18,7 @@ from foresift.chain.plan import make_plan
 from foresift.data.panel import Panel
 from foresift.data.storage import panel_to_arrow
 from foresift.record import layout
+from foresift.record.corrections import CORRECTIONS
 from foresift.record.layout import Manifest, RecordError, file_hash, read_manifest, record_hash
 from foresift.record.signing import public_text, signing_key
 from foresift.record.staging import Staging
@@ -108,6 +109,7 @@ class RecordWriter:
             manifest = {
                 "kind": layout.KIND,
                 "format": layout.FORMAT,
+                "corrections": [correction.name for correction in CORRECTIONS],
                 "created": datetime.now(UTC).isoformat(timespec="seconds"),
                 "run_id": run_id,
                 "links": {name: value for name, value in links.items() if value},

@@ -134,10 +134,12 @@ def comparison_parts(evidence: SeriesTables, most_steps: int) -> list[Any]:
         return []
     if not np.isfinite(tests.p_value).any():
         return [f"The selectors are {tests.verdict.iloc[0].replace(':', ',')}."]
-    names = _ranked(evidence)[:MOST_SELECTORS]
+    tested = {*tests["first"], *tests["second"]}
+    ranked = [name for name in _ranked(evidence) if name in tested]
+    names = ranked[:MOST_SELECTORS]
     steps = spaced(range(1, evidence.run.horizon + 1), most_steps)
     matrices = {str(step): _matrix(evidence, tests[tests.h == step], names, step) for step in steps}
-    cut = len(_ranked(evidence)) > len(names) or len(steps) < evidence.run.horizon
+    cut = len(ranked) > len(names) or len(steps) < evidence.run.horizon
     more = ["Other steps and selectors are in `comparisons` and `confidence_set`."] if cut else []
     return [Switch("Step", matrices), *_confidence_set(evidence, names, steps), *more]
 

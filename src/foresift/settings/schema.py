@@ -2,7 +2,7 @@
 
 from collections import Counter
 from importlib import import_module
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
@@ -32,8 +32,11 @@ class Settings(OperationSettings, PoolKeys, ReadSettings):
         tuple[Annotated[float, Field(gt=0, lt=100)], ...], BeforeValidator(as_list)
     ] = (80, 95)
     """Coverage of the forecast intervals, in percent."""
+    point: Literal["median", "mean"] = "median"
+    """What the forecast is after a log or a power. Means add up, and sums of medians are low."""
     calibrate: bool = True
-    """Scale the intervals by the backtest's errors. Without either, they are the models' own."""
+    """Fit the intervals to the decision's errors. Without this or a backtest, they are the models'
+    own."""
     guard: bool = True
     """Bar candidates whose forecasts are explosive."""
     nonnegative: bool | None = None

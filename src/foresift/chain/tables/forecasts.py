@@ -74,8 +74,7 @@ def forecast_tables(batch: Batch, final: Forecast) -> dict[str, pa.Table]:
             "h": step + 1,
             "std_error": forecasts.spread[shown],
             "power": forecasts.power[shown],
-            "scale": calibration.scale[shown],
-            "freedom": calibration.freedom[shown],
+            **{name: values[shown] for name, values in vars(calibration).items()},
         },
     }
     if batch.plan.detailed:
