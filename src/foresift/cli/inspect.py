@@ -161,9 +161,8 @@ def _as_text(findings: dict[str, Any]) -> str:
     sections = {
         findings["source"]: [f"{name:<11}{fact[:200]}" for name, fact in facts.items() if fact],
         "Yours to choose (a run stops until you do)": [
-            f"{choice['question']} Shown here: {setting}: {_shown(value).rstrip('; ')}."
+            f"{choice['question']} Shown here: {_settings(choice['example'])}."
             for choice in findings["choices"]
-            for setting, value in choice["example"].items()
         ],
         "Guesses (each can be overridden by its setting or flag)": [
             f"{guess['setting']}: {_shown(guess['value'])}{guess['reason']}"
@@ -179,6 +178,10 @@ def _as_text(findings: dict[str, Any]) -> str:
         if lines
     ]
     return "\n\n".join([*blocks, f"# Starter config\n{findings['config'].rstrip()}"])
+
+
+def _settings(example: dict[str, Any]) -> str:
+    return ", ".join(f"{key}: {_shown(value).rstrip('; ')}" for key, value in example.items())
 
 
 def _shown(value: Any) -> str:

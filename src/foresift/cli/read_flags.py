@@ -11,7 +11,7 @@ _COLUMNS = _REPEATED | {"metavar": "COLUMN"}
 _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
     "time": ("the column of dates; repeat for year and month columns", _COLUMNS),
     "target": ("the column to forecast, by name or number; may be repeated", _COLUMNS),
-    "id": ("the column that names the series; may be repeated", _COLUMNS),
+    "id": ("the column that names the series, or none; may be repeated", _COLUMNS),
     "series": ("a series to keep; may be repeated", _REPEATED | {"metavar": "NAME"}),
     "regressors": ("a column that models may use, or all; may be repeated", _COLUMNS),
     "future": ("a table of the regressors' coming values", {"metavar": "FILE"}),
@@ -39,6 +39,7 @@ _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
     "query_timeout": ("the time that the query may take", {"type": float, "metavar": "SECONDS"}),
     "password_env": ("the variable that holds the database password", {"metavar": "NAME"}),
     "max_bytes": ("the limit on size after decompression", {"type": int, "metavar": "N"}),
+    "max_rows": ("the limit on rows", {"type": int, "metavar": "N"}),
     "max_columns": ("the limit on columns", {"type": int, "metavar": "N"}),
 }
 

@@ -18,7 +18,7 @@ WEEK = 7 * DAY
 NO_DATE = np.iinfo(np.int64).min
 WORKING_WEEK = (0, 1, 2, 3, 4)
 
-Kind = Literal["counter", "fixed", "months", "month_days", "trading"]
+Kind = Literal["counter", "fixed", "months", "month_days", "trading", "fiscal"]
 Anchor = Literal["day", "end", "first_weekday", "last_weekday"]
 
 _MONTH_NAMES = {1: "monthly", 3: "quarterly", 6: "half-yearly", 12: "yearly"}
@@ -103,7 +103,8 @@ class Calendar:
     anchor: Anchor = "day"
     """For `months`: the day of the month on which a period is dated."""
     days: tuple[int, ...] = ()
-    """For `trading`: the open weekdays, Monday being 0. For `month_days`: the days of a month."""
+    """For `trading`: the open weekdays, Monday being 0. For `month_days`: the days of a month.
+    For `fiscal`, whose `step` is an average: the dates of all its periods, in days since 1970."""
     slots: tuple[int, ...] = (0,)
     """For `trading`: the times of day, in microseconds."""
 
@@ -117,6 +118,8 @@ class Calendar:
             )
         if self.kind == "month_days":
             return f"{len(self.days)} times a month"
+        if self.kind == "fiscal" and self.step % WEEK:
+            return "monthly"
         size, single, plural = next(unit for unit in _UNITS if self.step % unit[0] == 0)
         spacing = single if self.step == size else f"every {self.step // size} {plural}"
         if self.kind == "trading":
@@ -134,6 +137,8 @@ class Calendar:
             periods = (12 // self.step,) if 12 % self.step == 0 else ()
         elif self.kind == "month_days":
             periods = (12 * len(self.days),)
+        elif self.kind == "fiscal":
+            periods = (round(52 * WEEK / self.step),)
         elif self.kind == "trading":
             periods = (len(self.slots), len(self.slots) * len(self.days))
         elif self.kind == "fixed" and self.step == DAY:
@@ -180,11 +185,22 @@ class Calendar:
             is_open = np.isin(np.arange(7), self.days)[weekdays]
             passed = np.searchsorted(self.slots, times, side="right") * is_open
             return (weeks * len(self.days) + earlier_days) * len(self.slots) + passed - 1
+        if self.kind == "fiscal":
+            days = stamps // DAY
+            beyond = max(int(days.max(initial=0)) - self.days[-1], 0) // 28 + 1
+            return np.searchsorted(self._fiscal_days(len(self.days) + beyond), days, "right") - 1
         return stamps
+
+    def _fiscal_days(self, count: int) -> Ints:
+        """The dates of at least the first `count` periods. No coming year is given a 53rd week."""
+        lengths = np.diff(self.days)
+        usual = np.array([lengths[turn::3].min() for turn in range(3)])
+        coming = usual[np.arange(len(lengths), count) % 3]
+        return np.append(self.days, self.days[-1] + np.cumsum(coming))
 
     @property
     def stride(self) -> int:
-        return 1 if self.kind in ("month_days", "trading") else self.step
+        return 1 if self.kind in ("month_days", "trading", "fiscal") else self.step
 
     def advance(self, stamps: Ints, steps: Ints, day: Ints | None = None) -> Ints:
         """The stamps `steps` periods later. `day` is the day of the month, if not the stamp's."""
@@ -200,6 +216,11 @@ class Calendar:
             weeks, turn = np.divmod(open_days, len(self.days))
             wall = (weeks * 7 + np.array(self.days)[turn] - 3) * DAY + np.array(self.slots)[slot]
             return instants_of(wall, self.timezone) if self.within_day else wall
+        if self.kind == "fiscal":
+            known = self._fiscal_days(int(reached.max(initial=0)) + 1)
+            # Only the period before the first is ever asked for, to see if that one is whole.
+            days = np.where(reached < 0, known[0] + 28 * reached, known[reached.clip(0)])
+            return days * DAY + stamps % DAY
         return reached
 
     def day_in(self, months: Ints, day: Ints) -> Ints:

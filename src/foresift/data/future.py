@@ -7,7 +7,7 @@ from itertools import compress
 import numpy as np
 
 from foresift.arrays import Flags, Floats, Ints, offsets_of, ranges
-from foresift.data.calendars import Calendar, instants_of
+from foresift.data.calendars import MINUTE, Calendar, instants_of
 from foresift.data.cells.dates import Dates
 from foresift.data.cells.numbers import NumberReader
 from foresift.data.drivers import Drivers, columns_of, rearranged
@@ -17,9 +17,9 @@ from foresift.data.layout.long_or_wide import dated_table
 from foresift.data.layout.observations import Found, id_texts, series_ids, sorted_rows
 from foresift.data.layout.regressors import read_regressors
 from foresift.data.report import Notes, listed
+from foresift.data.series.duplicates import without_duplicates
 from foresift.data.series.frequency import align_days
 from foresift.data.series.gaps import Spaced, regressors_at
-from foresift.data.series.periods import without_duplicates
 from foresift.data.series.rows import Rows
 from foresift.data.sources.opening import open_source
 from foresift.data.table import Column, Table
@@ -131,11 +131,14 @@ def _read_future(
 ) -> tuple[Rows, Drivers]:
     """The future table as rows of the same series as `rows`, and what its columns are."""
     # The two tables may be of different kinds, but they write their cells the same way.
-    shared = ("missing", "decimal", "aggregate", "max_bytes", "max_columns")
+    shared = ("missing", "decimal", "aggregate", "max_bytes", "max_rows", "max_columns")
     names = {name: {"categorical": values is not None} for name, values in ahead.items()}
     own = ReadSettings(**{key: getattr(settings, key) for key in shared}, regressors=names)
     dayfirst = notes.guessed("dayfirst") if settings.dayfirst is None else settings.dayfirst
     own = own.model_copy(update={"dayfirst": dayfirst, "timezone": rows.timezone})
+    if calendar.within_day and calendar.step % MINUTE == 0:
+        # A few numbered periods do not show how many make a day.
+        own = own.model_copy(update={"freq": f"{calendar.step // MINUTE}min"})
     aside = Notes()
     table = open_source(settings.future, own, aside).table
     if absent := [name for name in names if not table.matches(name)]:

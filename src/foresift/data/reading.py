@@ -19,12 +19,15 @@ from foresift.data.layout.long_or_wide import find_values
 from foresift.data.layout.observations import sorted_rows
 from foresift.data.panel import Panel
 from foresift.data.report import Notes, ReadReport, counted, listed
+from foresift.data.series.duplicates import RepeatedDate
 from foresift.data.series.filling import carry_regressors, fill_gaps
 from foresift.data.series.gaps import Spaced, space_rows
 from foresift.data.series.holiday_dates import look_up_holidays
 from foresift.data.series.long_gaps import refill_long_gaps
+from foresift.data.series.order_lines import are_events
 from foresift.data.series.periods import put_on_calendar
 from foresift.data.series.rows import Rows
+from foresift.data.series.suspects import likely_marks
 from foresift.data.sources.opening import open_source
 from foresift.errors import DataError, ForesiftWarning
 from foresift.settings.frequencies import HORIZON_WITHOUT_SEASON, parse_frequency
@@ -220,15 +223,35 @@ def _read(data: Any, settings: ReadSettings, also: tuple[str, ...], notes: Notes
     rows = sorted_rows(found, settings, notes)
     time, target, labels = (", ".join(n) or None for n in (found.time, found.target, found.id))
     drivers, facts = found.drivers, found.facts.of(rows.ids)
+    explain = found.explain_repeats
     del found
-    rows, calendar = put_on_calendar(rows, settings, notes)
+    marks = likely_marks(rows, list(columns_of(drivers)), notes)
+    rows = replace(rows, events=settings.aggregate == "sum" and are_events(rows))
+    settings = _with_gap_policy(settings, rows.events, notes)
+    try:
+        rows, calendar = put_on_calendar(rows, settings, notes)
+    except RepeatedDate as error:
+        raise (explain and explain(error.fault)) or DataError(str(error)) from None
+    del explain
     report = ReadReport(source, digest, time, target, labels, calendar.name, columns)
-    spaced = space_rows(rows, calendar, settings, notes)
+    spaced = space_rows(rows, calendar, marks, settings, notes)
     for place, (column, name) in enumerate(columns_of(drivers).items()):
         if column != name and spaced.rows.regressors is not None:
             # A period without a row is in no category.
             np.nan_to_num(spaced.rows.regressors[:, place], copy=False)
     return _Reading(spaced, calendar, drivers, facts, report)
+
+
+def _with_gap_policy(settings: ReadSettings, are_summed: bool, notes: Notes) -> ReadSettings:
+    """`gaps` and `align_ends`, with their defaults resolved."""
+    if settings.gaps is not None:
+        return settings
+    if not are_summed:
+        return settings.model_copy(update={"gaps": "fill"})
+    notes.guess("gaps", "zero", "the rows are events that are added up, so no row means 0")
+    return settings.model_copy(
+        update={"gaps": "zero", "align_ends": settings.align_ends is not False}
+    )
 
 
 def _completed(report: ReadReport, notes: Notes) -> ReadReport:

@@ -9,7 +9,7 @@ from foresift.errors import DataError
 class OpenChoice(DataError):
     """The data holds several things that could be forecast, and a setting must choose one."""
 
-    def __init__(self, message: str, example: dict[str, str] | None = None) -> None:
+    def __init__(self, message: str, example: dict[str, Any] | None = None) -> None:
         super().__init__(message)
         self.example = example or {}
 

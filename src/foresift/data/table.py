@@ -18,6 +18,7 @@ from foresift.data.report import listed
 from foresift.errors import DataError, suggest
 
 BLANKS = " \t\r\n\xa0\u2007\u2009\u202f\u200b\u200e\u200f\ufeff\x1a\x00"
+_TEXT_TYPES = (pa.string(), pa.large_string(), pa.string_view())
 
 
 class TypedNumber(str):
@@ -77,7 +78,7 @@ class Column:
         if isinstance(cells, pa.Array):
             cells = pa.chunked_array([cells])
         kind = cells.type
-        if pa.types.is_dictionary(kind) and kind.value_type not in (pa.string(), pa.large_string()):
+        if pa.types.is_dictionary(kind) and kind.value_type not in _TEXT_TYPES:
             return cls.of_arrow(name, cells.cast(kind.value_type))
         if pa.types.is_run_end_encoded(kind):
             runs = cls.of_arrow(name, pa.chunked_array([c.values for c in cells.chunks])).as_text()
@@ -172,6 +173,8 @@ class Table:
     separator: str | None = None
     comments: list[str] = field(default_factory=list)
     """Titles and comments, which may declare a mark for missing values."""
+    sections: Column | None = None
+    """By row: the title above it, where titled sections repeat the same dates or labels."""
 
     def __post_init__(self) -> None:
         for number, column in enumerate(self.columns, start=1):
@@ -192,7 +195,9 @@ class Table:
 
     def take(self, rows: Ints) -> Table:
         lines = None if self.lines is None else self.lines[rows]
-        return replace(self, columns=[column.take(rows) for column in self.columns], lines=lines)
+        sections = None if self.sections is None else self.sections.take(rows)
+        columns = [column.take(rows) for column in self.columns]
+        return replace(self, columns=columns, lines=lines, sections=sections)
 
     def place(self, row: int) -> str:
         return f"row {row + 1:,}" if self.lines is None else f"line {self.lines[row]}"
@@ -256,4 +261,4 @@ def stack(tables: list[Table], origins: list[str]) -> Table:
         if exact := [part.cells.filter(part.exact) for part in parts if part.exact is not None]:
             column.exact = np.asarray(pc.is_in(column.cells, pa.concat_arrays(exact)))
         columns.append(column)
-    return replace(tables[0], columns=columns, lines=None)
+    return replace(tables[0], columns=columns, lines=None, sections=None)

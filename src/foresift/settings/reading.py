@@ -140,7 +140,8 @@ class ReadSettings(Strict):
     """The column to forecast, by name or by number from 1; a list makes each a series. Inferred
     when unambiguous."""
     id: Names = None
-    """The column that names the series of a panel, or several. Inferred when unambiguous."""
+    """The column that names the series of a panel, or several; `none` makes one series. Inferred
+    when unambiguous."""
     series: Texts = ()
     """The series to keep. All by default."""
     regressors: Annotated[dict[str, Regressor], BeforeValidator(_by_name)] = {}
@@ -163,16 +164,17 @@ class ReadSettings(Strict):
     """The time zone of dates that name none."""
     aggregate: Aggregation | None = None
     """How to combine the values of one date, or of one period of a coarser `freq`."""
-    gaps: Literal["fill", "zero", "error"] = "fill"
-    """`fill`: from earlier values. `zero`: a missing value is an observed 0. `error`: refuse."""
+    gaps: Annotated[Literal["fill", "zero", "error"] | None, Formerly("fill")] = None
+    """`fill`: from earlier values. `zero`: a missing value is an observed 0. `error`: refuse. By
+    default `zero` for sums of order lines, and otherwise `fill`."""
     max_gap_share: Annotated[Annotated[float, Field(ge=0, le=1)] | None, Formerly(0.15)] = None
     """Refuse a series of which more than this share, and more than two points, would be filled."""
     long_gaps: Annotated[Literal["typical", "last"] | None, Formerly("last")] = None
     """What fills a gap beyond its third period. `typical`: the median of the last few seasons.
     `last`: the last value, as before that. By default `typical` for automatic pools."""
-    align_ends: bool = False
+    align_ends: Annotated[bool | None, Formerly(False)] = None
     """Take the periods that a series stops short of its panel as gaps, so that all are forecast
-    for the same dates."""
+    for the same dates. By default only for sums of order lines."""
     missing: Texts = ()
     """Marks for a missing value besides the usual ones, such as -999."""
     layout: Literal["long", "wide", "across"] | None = None
@@ -202,6 +204,8 @@ class ReadSettings(Strict):
     """The environment variable that holds the database password."""
     max_bytes: Annotated[int, Field(ge=1)] = 8 * 2**30
     """The limit on the size of the data after decompression."""
+    max_rows: Annotated[int, Field(ge=1)] = 100_000_000
+    """The limit on the number of rows of a file or a query."""
     max_columns: Annotated[int, Field(ge=1)] = 100_000
     """The limit on the number of columns."""
 

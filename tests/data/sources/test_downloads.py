@@ -213,9 +213,9 @@ def test_a_pivot_table_needs_its_frequency_chosen(loaded):
 
 
 def test_a_part_of_the_day_taken_for_an_id_is_warned_of(loaded):
-    rows = "".join(f"2020-01-0{day},{n},{n}.5\n" for day in (1, 2, 3) for n in range(1, 49))
-    (warning,) = loaded("date,settlement_period,y\n" + rows).report.warnings
-    assert "'settlement_period' is read as a series" in warning
+    rows = "".join(f"2020-01-0{day},{n},{n}.5\n" for day in (1, 2, 3) for n in range(1, 7))
+    (warning,) = loaded("date,shift_period,y\n" + rows).report.warnings
+    assert "'shift_period' is read as a series" in warning
 
 
 @pytest.mark.parametrize("dates", [WEEKS, MONTHS])

@@ -120,7 +120,7 @@ def test_the_encoding_is_found(loaded, encoding, name):
 
 REFUSED = [
     ("date,y\n" + BODY.replace("987.25", "about 987"), "'about 987' in column 'y', line 3"),
-    ("date,y\n" + BODY.replace("987.25", "1.2k"), "not a number"),
+    ("date,y\n" + BODY.replace("987.25", "1.2q"), "not a number"),
     ("date,y\n" + BODY.replace("987.25", '"987,25"'), "decimal"),
     ("date,y\n" + BODY.replace("1234.5", "1,234.5"), "Line 2 has 3 cells"),
     ("date,y\n" + BODY.replace("2020-02-01", "2020-02-30"), "line 3, '2020-02-30' is not a date"),

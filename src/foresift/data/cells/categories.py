@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from foresift.data.cells.numbers import decimal_marks, is_missing, is_switch, is_yes
+from foresift.data.cells.numbers import is_missing, is_yes, numbers_among
 from foresift.data.table import Column
 
 
@@ -14,8 +14,8 @@ def is_blank(text: str, declared: tuple[str, ...]) -> bool:
 def words_and_numbers(column: Column, declared: tuple[str, ...]) -> tuple[list[str], list[str]]:
     """A sample of the distinct cells of a column of text, apart from the blank ones."""
     texts = [text for text in column.sample(1000) if not is_blank(text, declared)]
-    numbers = [text for text in texts if decimal_marks(text) or is_switch(text)]
-    words = [text for text in texts if not (decimal_marks(text) or is_switch(text))]
+    numbers = numbers_among(texts)
+    words = sorted(set(texts) - set(numbers))
     return [word for word in words if not (numbers and is_missing(word))], numbers
 
 

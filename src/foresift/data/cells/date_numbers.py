@@ -13,6 +13,7 @@ from foresift.errors import DataError
 from foresift.settings.reading import ReadSettings
 
 _SERIAL_OF_1970 = 25_569
+_LESS_THAN_A_YEAR = {"d"}.union(*(PART_WORDS[part] for part in ("week", "day", "hour")))
 
 
 def from_parts(year: Ints, month: Ints | int = 1, day: Ints | int = 1) -> Ints:
@@ -73,7 +74,9 @@ def _interpret(numbers: Floats, name: str, forced: str | None) -> tuple[str, str
     integers = numbers.astype(np.int64)
     free = forced is None and bare(name) not in COUNTER_WORDS
     is_year = bare(name) in PART_WORDS["year"]
-    if forced is None and (low >= 1000 if is_year else low >= 1600) and high < 2200:
+    words = words_of(name)
+    counts_less = whole and words & _LESS_THAN_A_YEAR and not words & PART_WORDS["year"]
+    if forced is None and not counts_less and low >= (1000 if is_year else 1600) and high < 2200:
         if whole and (free or low >= 1800):
             return "years", "year", from_parts(integers)
         if not whole:

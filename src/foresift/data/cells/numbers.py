@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from foresift.arrays import Flags, Floats
+from foresift.data.cells.shorthand import Shorthand, is_short, without_shorthand
 from foresift.data.report import Notes, listed
 from foresift.data.table import Column, Table
 from foresift.errors import DataError
@@ -65,6 +66,15 @@ def is_missing(text: str, declared: Iterable[str] = ()) -> bool:
 
 def is_switch(text: str) -> bool:
     return text.lower() in _SWITCHES
+
+
+def numbers_among(texts: list[str]) -> list[str]:
+    """The cells of one column that are numbers. Alone, 3M or <18 is more likely a name."""
+    plain = [text for text in texts if decimal_marks(text) or is_switch(text)]
+    short = [t for t in texts if is_short(t) and decimal_marks(without_shorthand(t))]
+    if len(plain) > 1 or any(re.search(r"\d[.,]\d", text) for text in short):
+        return list(dict.fromkeys(plain + short))
+    return plain
 
 
 def is_yes(text: str) -> bool:
@@ -162,7 +172,10 @@ class NumberReader:
                 return floats_of(texts.cast(pa.float64()))
             except pa.ArrowInvalid:
                 pass
-        parts = pc.extract_regex(texts, _DRESSED)
+        parts, written, short = pc.extract_regex(texts, _DRESSED), texts, None
+        if parts.null_count and (short := Shorthand.among(texts)).written:
+            texts = short.stripped(texts)
+            parts = pc.extract_regex(texts, _DRESSED)
         digits, before, after = (
             pc.struct_field(parts, key) for key in ("digits", "before", "after")
         )
@@ -175,7 +188,12 @@ class NumberReader:
         dress = pc.binary_join_element_wise(before, after, "")
         values[_flags(pc.match_substring_regex(dress, r"[-−–]|\(.*\)"))] *= -1
         for place in np.flatnonzero(~readable):
-            values[place] = self._read_word(column, texts[place].as_py(), decimal)
+            values[place] = self._read_word(column, written[place].as_py(), decimal)
+        for text, value in short.apply(values) if short else ():
+            self.notes.warn(
+                f"'{text}' in column '{column.name}' is read as {value:,.15g}, and others like it "
+                "in the same way."
+            )
         self._note_signs(column, dress)
         return values
 
@@ -187,8 +205,10 @@ class NumberReader:
         if is_missing(text) or text.lower().lstrip("+-") in ("inf", "infinity"):
             return np.nan if is_missing(text) else float(text)
         remedy = f"Correct it or, if it marks a missing value, set `missing: '{text[:60]}'`."
-        if decimal_marks(text):
+        if decimal_marks(without_shorthand(text)):
             remedy = f"The decimal mark is taken to be '{decimal}'. Correct it, or set `decimal`."
+        elif re.search(r"\d", text):
+            remedy = "Write it as one plain number."
         raise NotANumber(f"{self._cell(column, text)} is not a number. {remedy}")
 
     def _cell(self, column: Column, text: str) -> str:

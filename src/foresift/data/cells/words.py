@@ -1,5 +1,6 @@
 """Words that headers and dates are commonly written with, in several languages."""
 
+import re
 from functools import cache
 
 from foresift.data.table import plain_name, without_unit
@@ -44,6 +45,14 @@ MEASURE_WORDS = _words(
 )
 PLACE_WORDS = _words("lat latitude lon longitude elevation altitude")
 TOTAL_WORDS = _words("total totals subtotal sum average mean summe gesamt insgesamt totale totaal")
+COUNT_PREFIX = r"(?i:d|day|week|step)[_ ]?"
+"""As in d_1, d_2. What follows is no year, even at d_1990."""
+STEP_PREFIX = rf"(?:{COUNT_PREFIX}|[VFt])"
+_DOCUMENTS = (
+    "order|invoice|transaction|txn|receipt|ticket|booking|auftrags?|bestell|bestellung|rechnungs?"
+    "|beleg|commande|facture|pedido|factura"
+)
+_NUMBERING = "id|no|nr|num|number|nummer|code|ref|reference|key"
 
 _MONTHS = (
     "january januar janner janvier enero gennaio janeiro januari январь января styczen stycznia",
@@ -91,6 +100,12 @@ def words_of(name: str) -> set[str]:
 def bare(name: str) -> str:
     """A header without its unit, case or spaces."""
     return plain_name(without_unit(name)).replace(" ", "")
+
+
+def names_document(name: str, kind: str) -> bool:
+    """Whether a column of this name and kind numbers orders, invoices or the like."""
+    parts = re.fullmatch(rf"(?:sales|purchase)?(?:{_DOCUMENTS})({_NUMBERING})?", bare(name))
+    return parts is not None and (kind == "text" or (kind == "number" and bool(parts[1])))
 
 
 def names_time(name: str) -> bool:

@@ -1,17 +1,15 @@
 """Tables with a row for each series, or each year, and a column for each period."""
 
 import re
-from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
 
 from foresift.data.calendars import NO_DATE
 from foresift.data.cells.date_numbers import from_parts
-from foresift.data.cells.date_words import looks_like_clock
 from foresift.data.cells.dates import GRAINS, Dates
 from foresift.data.cells.numbers import NumberReader
-from foresift.data.cells.words import TOTAL_WORDS, names_time, words_of
+from foresift.data.cells.words import STEP_PREFIX, TOTAL_WORDS, names_time, words_of
 from foresift.data.layout import roles
 from foresift.data.layout.date_parts import fits, plain_numbers
 from foresift.data.layout.facts import read_facts
@@ -32,36 +30,10 @@ from foresift.data.sources.sheet import (
     part_of_year,
     period_places,
 )
-from foresift.data.table import Column, Table, stack
+from foresift.data.table import Column, Table
 from foresift.errors import DataError
 from foresift.settings.base import as_list
 from foresift.settings.reading import ReadSettings
-
-
-def with_times_down(table: Table, settings: ReadSettings, notes: Notes) -> Table:
-    """A long table, if `table` has a row for each day and a column for each time of day."""
-    times = [column for column in table.columns if looks_like_clock(column.name)]
-    labels = [column for column in table.columns if column not in times]
-    is_chosen = settings.layout in ("long", "wide") or settings.target not in (None, "y")
-    if is_chosen or len(times) < 4 or "date" not in map(column_kind, labels):
-        return table
-    notes.guess("layout", "across", "the header lists times of day")
-    clocks = [column.name for column in times]
-    if re.fullmatch(r"0?0:00(:00)?", clocks[-1]):
-        clocks[-1] = "24:00"  # the end of the day, not its start
-    labels = [column for column in labels if not words_of(column.name) & TOTAL_WORDS]
-    parts = [
-        Table(
-            [
-                *labels,
-                Column.of_texts("time of day", [clock] * len(table)),
-                replace(column, name="y"),
-            ]
-        )
-        for clock, column in zip(clocks, times, strict=True)
-    ]
-    by_day = np.arange(len(table) * len(times)).reshape(len(times), -1).T.ravel()
-    return stack(parts, clocks).take(by_day)
 
 
 def periods_across(table: Table, settings: ReadSettings) -> list[int]:
@@ -70,7 +42,7 @@ def periods_across(table: Table, settings: ReadSettings) -> list[int]:
     places = period_places(table.names)
     if not places:
         # Steps may be numbered instead, as d_1, d_2 or V1, V2.
-        steps = [re.fullmatch(r"(?:d_?|[VFt])?(\d+)", name) for name in table.names]
+        steps = [re.fullmatch(rf"(?:{STEP_PREFIX})?(\d+)", name) for name in table.names]
         if steps[0] and column_kind(table.columns[0]) == "text":
             steps[0] = None
         numbers = [int(step[1]) for step in steps if step]
@@ -79,7 +51,7 @@ def periods_across(table: Table, settings: ReadSettings) -> list[int]:
         labels = [column for column, step in zip(table.columns, steps, strict=True) if not step]
         if not settings.layout and places and "text" not in map(column_kind, labels):
             return []
-    if settings.layout and not places and "time of day" not in table.names:
+    if settings.layout and not places and not {"time of day", "period"} & set(table.names):
         raise DataError(
             f"`layout` is across, but the header lists no periods: {listed(table.names)}."
         )
@@ -146,8 +118,8 @@ def read_across(table: Table, periods: list[Column], settings: ReadSettings, not
     labels = [column.as_text() for column in labels if column not in (year, part)]
     chosen = roles.given_id(table, settings)
     if chosen is None:
-        chosen = _across_id(labels, by_year, notes)
-    chosen = id_texts(chosen, notes)
+        chosen = _across_id(labels, table.sections, by_year, notes)
+    chosen = id_texts(roles.with_section(chosen, table, settings, notes), notes)
     if chosen or by_year or len(table) == 1:
         ids, codes = series_ids(table, chosen, "y")
     else:
@@ -186,18 +158,24 @@ def _without_footer(table: Table, places: list[int]) -> Table:
     return table if end == len(table) else table.take(np.arange(end))
 
 
-def _across_id(labels: list[Column], by_year: bool, notes: Notes) -> list[Column]:
+def _across_id(
+    labels: list[Column], sections: Column | None, by_year: bool, notes: Notes
+) -> list[Column]:
+    def tell_apart(*columns: Column) -> bool:
+        joined = roles.joined_ids([*columns] if sections is None else [sections, *columns])
+        return len(joined.cells) == len(joined)
+
     # Coordinates and weights may differ from row to row, but they name nothing.
     labels = [
         c for c in labels if not any(re.fullmatch(r"-?\d+\.\d+", t) for t in c.sample())
     ] or labels
     varying = [column for column in labels if len(column.cells) > 1 or len(column) == 1]
-    unique = [c for c in varying if len(c.cells) == len(c) and not roles.has_blanks(c)]
+    unique = [c for c in varying if tell_apart(c) and not roles.has_blanks(c)]
     named = [column for column in unique if not column.unnamed] or unique
     chosen = [max(named, key=roles.id_merit)] if named and not by_year else varying
     if len(chosen) > 1:
         chosen = [column for column in chosen if roles.id_merit(column)[0]] or chosen
-        chosen = chosen if len(roles.joined_ids(chosen).cells) == len(chosen[0]) else varying
+        chosen = chosen if tell_apart(*chosen) else varying
     if chosen:
         notes.guess(
             "id", names_of(chosen) if len(chosen) > 1 else chosen[0].name, "it tells the rows apart"
@@ -215,8 +193,7 @@ def _header_dates(
         stamps = from_parts(np.repeat(years, len(names)), np.tile(months, height))
         dates = Dates(stamps, grains=np.tile(np.array(grains, dtype=np.int8), height))
     else:
-        steps = [re.sub(r"^(d_?|[VFt])(?=\d+$)", "", name) for name in names]
-        dates = read_column(Column.of_texts("ds", steps), settings, notes)
+        dates = read_column(Column.of_texts("ds", names), settings, notes)
         dates = dates.take(np.tile(np.arange(len(names)), height))
     if (dates.stamps == NO_DATE).any():
         row, place = divmod(int(np.argmax(dates.stamps == NO_DATE)), len(names))

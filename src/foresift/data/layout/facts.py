@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from foresift.arrays import Flags, Floats, Ints
 from foresift.data.cells.categories import words_and_numbers
 from foresift.data.cells.numbers import NumberReader
+from foresift.data.cells.spellings import with_one_spelling
 from foresift.data.report import Notes, listed
 from foresift.data.table import Column, Table
 from foresift.errors import DataError
@@ -102,7 +103,7 @@ def _cells(
         is_text = is_text or bool(words) or any(n[0] == "0" and n[1:].isdigit() for n in numbers)
     if not is_text:
         return NumberReader(table, [column], settings, notes).read(column), None
-    column = column.as_text()
+    column = with_one_spelling(column.as_text(), notes)
     # Only these are blank, since NA is also Namibia and North America.
     blank = np.asarray(pc.is_in(column.cells, pa.array(["", *settings.missing])))
     return np.where(blank, np.nan, np.arange(len(blank)))[column.codes], column.cells

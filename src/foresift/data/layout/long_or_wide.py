@@ -10,7 +10,7 @@ from foresift.arrays import Floats, Ints, ranges
 from foresift.data.cells.dates import Dates
 from foresift.data.cells.numbers import NumberReader
 from foresift.data.layout import roles
-from foresift.data.layout.across import periods_across, read_across, with_times_down
+from foresift.data.layout.across import periods_across, read_across
 from foresift.data.layout.dated_rows import dated_rows
 from foresift.data.layout.facts import fact_columns, read_facts
 from foresift.data.layout.observations import (
@@ -22,7 +22,9 @@ from foresift.data.layout.observations import (
     wanted_ids,
 )
 from foresift.data.layout.regressors import find_regressors, read_regressors
+from foresift.data.layout.repeats import checked_id, dates_within, explanation_of_repeats
 from foresift.data.layout.time_column import column_kind, find_time, read_time
+from foresift.data.layout.times_across import with_times_down
 from foresift.data.report import Notes, listed
 from foresift.data.sources.sheet import cell_kind
 from foresift.data.table import Column, Table
@@ -88,7 +90,12 @@ def _read_down(table: Table, settings: ReadSettings, declared: list[str], notes:
     taken = {*time, *targets, *(labels or ()), *regressors.values()}
     kinds = {c: column_kind(c, settings.missing) for c in table.columns if c not in taken}
     if labels is None:
-        labels = roles.infer_id(kinds, len(targets), dates.stamps if dates else None, notes)
+        stamps = dates.stamps if dates else None
+        if stamps is not None and table.sections is not None:
+            stamps = dates_within(np.asarray(table.sections.codes), stamps)
+        labels = roles.infer_id(kinds, len(targets), stamps, notes)
+        labels = checked_id(labels, kinds, dates, settings, notes)
+    labels = roles.with_section(labels, table, settings, notes)
     texts = [column for column, kind in kinds.items() if kind == "text"]
     described = {*labels, *fact_columns(table, settings).values()}
     kinds = {column: kind for column, kind in kinds.items() if column not in described}
@@ -126,6 +133,10 @@ def _read_down(table: Table, settings: ReadSettings, declared: list[str], notes:
         names_of(labels),
         read_facts(table, labels, ids, codes, kept, settings, notes),
     )
+    spare = (
+        {c: kind for c, kind in kinds.items() if c not in {*numeric}} if len(targets) == 1 else {}
+    )
+    found.explain_repeats = explanation_of_repeats(spare, codes, dates, settings)
     if regressors:
         found.drivers, found.regressors = read_regressors(regressors, reader, settings, notes)
     if len(targets) > 1:

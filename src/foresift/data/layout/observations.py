@@ -1,6 +1,7 @@
 """The values found in a table, whatever its layout, and their way into sorted rows."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -9,6 +10,7 @@ import pyarrow.compute as pc
 
 from foresift.arrays import Flags, Floats
 from foresift.data.cells.dates import Dates
+from foresift.data.cells.spellings import with_one_spelling
 from foresift.data.drivers import Drivers
 from foresift.data.layout import roles
 from foresift.data.layout.dated_rows import one_grain
@@ -35,6 +37,8 @@ class Found:
     facts: Facts
     drivers: Drivers = field(default_factory=dict)
     regressors: Floats | None = None
+    explain_repeats: Callable[[str], DataError | None] | None = None
+    """Given the fault of a repeated date: the error, if another column explains it."""
 
     def keep(self, wanted: Flags | None) -> None:
         if wanted is None or wanted.all():
@@ -74,7 +78,7 @@ def _carried_down(column: Column, notes: Notes) -> Column:
 
 
 def id_texts(labels: list[Column], notes: Notes) -> list[Column]:
-    return [_carried_down(label.as_text(), notes) for label in labels]
+    return [with_one_spelling(_carried_down(label.as_text(), notes), notes) for label in labels]
 
 
 def series_ids(table: Table, labels: list[Column], only: str) -> tuple[pa.Array, np.ndarray]:

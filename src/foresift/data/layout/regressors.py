@@ -5,6 +5,7 @@ import numpy as np
 from foresift.arrays import Floats
 from foresift.data.cells.categories import holds_categories, is_blank
 from foresift.data.cells.numbers import NotANumber, NumberReader
+from foresift.data.cells.spellings import with_one_spelling
 from foresift.data.drivers import Drivers
 from foresift.data.report import Notes, listed
 from foresift.data.table import Column, Table
@@ -32,7 +33,8 @@ def read_regressors(
             reason = "it holds text, so each value is a category and a blank is none"
             notes.guess("regressors", {name: {"categorical": True}}, reason)
         if categorical:
-            drivers[name], numbers = _indicators(name, column.as_text(), settings)
+            texts = with_one_spelling(column.as_text(), notes)
+            drivers[name], numbers = _indicators(name, texts, settings)
         else:
             drivers[name], numbers = None, _numbers(name, column, reader)
         parts.append(numbers)

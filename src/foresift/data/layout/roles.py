@@ -18,6 +18,7 @@ from foresift.data.cells.words import (
     TARGET_NAMES,
     TIME_WORDS,
     bare,
+    names_document,
     names_time,
     words_of,
 )
@@ -53,6 +54,17 @@ def given_id(table: Table, settings: ReadSettings) -> list[Column] | None:
     return [table.find(name, "id") for name in as_list(settings.id)]
 
 
+def with_section(
+    labels: list[Column], table: Table, settings: ReadSettings, notes: Notes
+) -> list[Column]:
+    """The id columns, after the section's title if the table has sections."""
+    if table.sections is None or settings.id == "none":
+        return labels
+    titles = table.sections.cells.to_pylist()
+    notes.warn(f"The table repeats itself under the titles {listed(titles)}, which join the id.")
+    return [table.sections, *labels]
+
+
 def has_blanks(column: Column) -> bool:
     return column.cells.index("").as_py() >= 0
 
@@ -76,7 +88,7 @@ def infer_id(
     texts = {
         column: column.as_text()
         for column, kind in kinds.items()
-        if _may_name_series(column, kind, share, numeric)
+        if may_name_series(column, kind, share, numeric)
     }
     varying = [column for column, text in texts.items() if len(text.cells) > 1]
     varying = [column for column in varying if not has_blanks(texts[column])] or varying
@@ -105,7 +117,7 @@ def infer_id(
     return found
 
 
-def _may_name_series(column: Column, kind: str, distinct_dates: float, numeric: int) -> bool:
+def may_name_series(column: Column, kind: str, distinct_dates: float, numeric: int) -> bool:
     words = words_of(column.name)
     if words & NOTE_WORDS or kind == "date" or bare(column.name) in (*TARGET_NAMES, *TIME_WORDS):
         return False
@@ -220,7 +232,7 @@ def _is_bookkeeping(column: Column) -> bool:
         and len(column.as_text().cells) == 1
     ):
         return True
-    if _is_side_note(column):
+    if _is_side_note(column) or names_document(column.name, "number"):
         return True
     is_index = column.name in ("column_1", "#") or name in COUNTER_WORDS or name == "id"
     return is_index and len(column) > 2 and bool((np.diff(plain_numbers(column)) == 1).all())

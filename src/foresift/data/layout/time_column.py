@@ -4,17 +4,20 @@ import re
 from dataclasses import replace
 
 import numpy as np
+import pyarrow.compute as pc
 
 from foresift.data.calendars import DAY, HOUR, MINUTE, NO_DATE
 from foresift.data.cells import date_numbers, dates
 from foresift.data.cells.date_words import looks_like_clock
 from foresift.data.cells.dates import Dates
-from foresift.data.cells.numbers import floats_of, is_switch
+from foresift.data.cells.numbers import floats_of, numbers_among
 from foresift.data.cells.words import (
     CLOCK_WORDS,
+    COUNT_PREFIX,
     COUNTER_WORDS,
     DATE_WORDS,
     PART_WORDS,
+    STEP_PREFIX,
     TARGET_NAMES,
     TIME_WORDS,
     bare,
@@ -31,7 +34,8 @@ from foresift.data.layout.date_parts import (
     with_years_carried,
     year_and_parts,
 )
-from foresift.data.report import Notes, listed
+from foresift.data.layout.day_periods import counts_day_periods, names_day_period, with_day_periods
+from foresift.data.report import Notes, OpenChoice, listed
 from foresift.data.sources.sheet import cell_kind
 from foresift.data.table import Column, Table
 from foresift.errors import DataError
@@ -46,7 +50,8 @@ def column_kind(column: Column, declared_missing: tuple[str, ...] = ()) -> str:
             return "empty"
         return "date" if column.is_timestamp else "number"
     texts = [text for text in column.sample() if text not in declared_missing]
-    kinds = ["number" if is_switch(text) else cell_kind(text) for text in texts]
+    numeric = set(numbers_among(texts))
+    kinds = ["number" if text in numeric else cell_kind(text) for text in texts]
     numbers, dated, other = (kinds.count(kind) for kind in ("number", "date", "text"))
     if dated and dated + numbers >= other and dated * 4 >= numbers:
         return "date"
@@ -58,16 +63,41 @@ def find_time(table: Table, settings: ReadSettings, notes: Notes) -> dict[str, C
     if settings.time is not None:
         if settings.time == "none" and not table.matches("none"):
             return {}
-        return given_parts([table.find(name, "time") for name in as_list(settings.time)])
+        columns = [table.find(name, "time") for name in as_list(settings.time)]
+        if len(columns) == 2 and _numbers_periods(*columns, settings):
+            return {"date": columns[0], "period": columns[1]}
+        return given_parts(columns)
     named = (*(as_list(settings.target) or ()), *(as_list(settings.id) or ()), *settings.regressors)
     named += settings.static
     taken = [found[0] for name in named if len(found := table.matches(name)) == 1]
     free = [column for column in table.columns if column not in taken]
     free = free[:40] + [c for c in free[40:] if c.is_timestamp or bare(c.name) in TIME_WORDS]
     parts, reason = _infer(free, len(table.columns), settings)
+    if list(parts) == ["date"] and column_kind(parts["date"]) != "text":
+        for column in filter(lambda column: names_day_period(column.name), free):
+            if _lacks_times(parts["date"]) and counts_day_periods(column, settings):
+                parts["period"], reason = column, "they hold a day and its numbered periods"
     names = [column.name for column in parts.values()]
     notes.guess("time", names[0] if len(names) == 1 else names or "none", reason)
     return parts
+
+
+def _numbers_periods(first: Column, second: Column, settings: ReadSettings) -> bool:
+    """Whether the second of two given columns numbers the parts of the first one's days."""
+    is_hour = fits(second, "hour") and not names_day_period(second.name)
+    return not (is_hour or fits(first, "year")) and counts_day_periods(second, settings)
+
+
+def _lacks_times(column: Column) -> bool:
+    """Whether a column of dates repeats them, with no time of day."""
+    return _distinct(column) < len(column) and not re.search(r"[1-9]\d?:\d\d", _some_text(column))
+
+
+def _is_labelled_count(column: Column) -> bool:
+    """Whether a column numbers its steps, as d_1, d_2. F2020 is a year."""
+    texts = [text for text in column.sample() if text] if column.codes is not None else []
+    is_labelled = all(re.fullmatch(rf"{STEP_PREFIX}\d+", text) for text in texts)
+    return len(texts) > 1 and is_labelled and not _has_written_dates(column)
 
 
 def _infer(free: list[Column], width: int, settings: ReadSettings) -> tuple[dict[str, Column], str]:
@@ -91,6 +121,9 @@ def _infer(free: list[Column], width: int, settings: ReadSettings) -> tuple[dict
             for column in free:
                 if bare(column.name) in words and (kinds[column] != "empty" or words is DATE_WORDS):
                     return _with_time_of_day(column, free), "its name says so"
+        for column in free:
+            if _counts_days(column):
+                return {"date": column}, "it numbers the steps"
         for column in free[:3] if not any(_hides_dates(c, kinds[c]) for c in free) else ():
             if kinds[column] == "number" and _counts_time(column, column is free[0]):
                 return {"date": column}, "its numbers rise or fall like dates"
@@ -108,6 +141,11 @@ def _infer(free: list[Column], width: int, settings: ReadSettings) -> tuple[dict
                 "to take the rows in their order."
             )
     return {}, "no column holds dates, so the rows are taken in their order"
+
+
+def _counts_days(column: Column) -> bool:
+    is_named = bare(column.name) == "d" or names_time(column.name) or "_" in column.text(0)
+    return is_named and bool(re.match(COUNT_PREFIX, column.text(0))) and _is_labelled_count(column)
 
 
 def _hides_dates(column: Column, kind: str) -> bool:
@@ -136,8 +174,9 @@ def _choose_dates(dated: list[Column]) -> Column:
             return fitting[0]
     if _spell_same_dates(dated):
         return dated[0]
-    raise DataError(
-        f"Several columns hold dates: {listed(c.name for c in dated)}. Set `time` to one of them."
+    raise OpenChoice(
+        f"Several columns hold dates: {listed(c.name for c in dated)}. Set `time` to one of them.",
+        {"time": dated[0].name},
     )
 
 
@@ -162,7 +201,7 @@ def _with_time_of_day(column: Column, free: list[Column]) -> dict[str, Column]:
             part = "clock"
         else:
             continue
-        if _distinct(column) < len(column) and not re.search(r"[1-9]\d?:\d\d", _some_text(column)):
+        if _lacks_times(column):
             return {"date": column, part: other}
     return {"date": column}
 
@@ -206,6 +245,8 @@ def read_time(parts: dict[str, Column], settings: ReadSettings, notes: Notes) ->
         found = read_column(parts["date"], settings, notes, within_day=len(parts) > 1)
     else:
         found = compose(parts, notes)
+    if "period" in parts:
+        return with_day_periods(found, parts["period"], settings, notes)
     stamps = found.stamps
     for part, unit in (("hour", HOUR), ("minute", MINUTE), ("clock", 1)):
         if part in parts:
@@ -235,6 +276,11 @@ def read_column(
         codes = encoded.indices.fill_null(len(numbers) - 1).to_numpy()
         found = date_numbers.read_numbers(numbers, column.name, settings, notes, stored=True)
         return found.take(codes)
+    elif _is_labelled_count(column):
+        numbers = distinct_numbers(pc.replace_substring_regex(column.cells, f"^{STEP_PREFIX}", ""))
+        if not settings.date_format and re.fullmatch(rf"{COUNT_PREFIX}\d{{1,5}}", column.text(0)):
+            settings = settings.model_copy(update={"date_format": "counter"})
+        found = date_numbers.read_numbers(numbers, column.name, settings, notes)
     elif column_kind(column) == "number" and not _has_written_dates(column):
         numbers = distinct_numbers(column.cells)
         found = date_numbers.read_numbers(numbers, column.name, settings, notes)

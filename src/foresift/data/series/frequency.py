@@ -19,6 +19,7 @@ from foresift.data.calendars import (
 )
 from foresift.data.cells.date_words import GRAIN_MONTHS
 from foresift.data.report import Notes, counted
+from foresift.data.series.fiscal import fiscal_calendar
 from foresift.data.series.rows import Rows
 
 
@@ -76,6 +77,8 @@ def infer_calendar(rows: Rows) -> Calendar:
     step = _step(distances)
     if step % DAY:
         return trading_calendar(rows, step) or Calendar("fixed", step, rows.timezone)
+    if fiscal := fiscal_calendar(rows, distances):
+        return fiscal
     typical = np.median(distances) / DAY
     months = months_of(later) - months_of(earlier)
     same_day = days_of_month(later) == days_of_month(earlier)

@@ -10,7 +10,7 @@ from foresift.data.report import Notes
 from foresift.data.series.ends import periods_short, trailing_rows, warn_of_ends
 from foresift.data.series.gap_limits import MANY, judge_gaps, mistyped_dates, named_gaps
 from foresift.data.series.rows import Rows, look_up
-from foresift.data.series.suspects import check_values
+from foresift.data.series.suspects import refuse_infinite
 from foresift.settings.reading import ReadSettings
 
 LONGEST_HOLIDAY = 8
@@ -44,12 +44,18 @@ class _Gaps:
         return calendar.usual_day(rows.stamps, self.after, rows.offsets[rows.series_of(self.after)])
 
 
-def space_rows(every: Rows, calendar: Calendar, settings: ReadSettings, notes: Notes) -> Spaced:
+def space_rows(
+    every: Rows,
+    calendar: Calendar,
+    warnings: list[tuple[str, ...]],
+    settings: ReadSettings,
+    notes: Notes,
+) -> Spaced:
+    """`warnings` go by series, and are added to."""
     rows, blank = every.observed(), np.isnan(every.values)
     blanks = every.keep(blank) if blank.any() else every.take(np.arange(0), every.offsets * 0)
     problems = ["" if length else "Every value is missing." for length in rows.lengths]
-    warnings: list[tuple[str, ...]] = [()] * len(problems)
-    check_values(rows, problems, warnings)
+    refuse_infinite(rows, problems)
     gaps = _inner_gaps(rows, calendar, settings, problems, notes)
     short = np.zeros(len(problems), dtype=np.int64)
     if settings.align_ends:

@@ -1,7 +1,6 @@
-"""One value for each period: duplicates, the `freq` setting and aggregation."""
+"""One value for each period: the `freq` setting and aggregation."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -16,6 +15,7 @@ from foresift.data.calendars import (
     wall_clock,
 )
 from foresift.data.report import Notes, counted
+from foresift.data.series.duplicates import combine, without_duplicates
 from foresift.data.series.frequency import (
     align_days,
     align_weeks,
@@ -23,6 +23,7 @@ from foresift.data.series.frequency import (
     monthly_calendar,
     trading_calendar,
 )
+from foresift.data.series.order_lines import reach_of
 from foresift.data.series.rows import Rows
 from foresift.errors import DataError
 from foresift.settings.frequencies import Frequency, parse_frequency
@@ -75,6 +76,8 @@ def _without_running_period(rows: Rows, calendar: Calendar, notes: Notes) -> Row
 def _reason(calendar: Calendar) -> str:
     if calendar.kind == "trading":
         return "some weekdays or hours never have a value"
+    if calendar.kind == "fiscal":
+        return "the dates follow a fiscal calendar of whole weeks"
     return "the commonest spacing of the dates"
 
 
@@ -90,6 +93,8 @@ def _matches(found: Calendar, wanted: Frequency, settings: ReadSettings) -> bool
         # `daily` suits trading days too, unless the closed days are to be filled.
         fills_closed = settings.gaps == "zero" or (settings.max_gap_share or 0) >= 2 / 7
         return found.step == wanted.step and not fills_closed
+    if found.kind == "fiscal":
+        return wanted[:2] == (("months", 1) if found.step % WEEK else ("fixed", found.step))
     if found.kind == wanted.kind == "trading":
         return not found.within_day
     return (found.kind, found.step) == wanted[:2]
@@ -129,58 +134,6 @@ def _check_not_finer(rows: Rows, calendar: Calendar, settings: ReadSettings) -> 
         raise DataError(f"`freq` is {settings.freq}, but the dates are days apart. Leave it out.")
 
 
-def _repeats(rows: Rows) -> Flags:
-    """By row: it has the date of the row before it."""
-    return np.append(False, rows.stamps[1:] == rows.stamps[:-1]) & rows.follows()
-
-
-def _combine(rows: Rows, how: str) -> Rows:
-    import pandas as pd
-
-    repeats = _repeats(rows)
-    groups = np.cumsum(~repeats)
-
-    def reduce(numbers: Any) -> Any:
-        grouped = pd.DataFrame(numbers).groupby(groups, sort=False)
-        return np.array(grouped.sum(min_count=1) if how == "sum" else grouped.agg(how))
-
-    regressors = None if rows.regressors is None else reduce(rows.regressors)
-    return replace(rows.keep(~repeats), values=reduce(rows.values)[:, 0], regressors=regressors)
-
-
-def without_duplicates(
-    rows: Rows, calendar: Calendar, settings: ReadSettings, notes: Notes
-) -> Rows:
-    repeats = _repeats(rows)
-    if not repeats.any():
-        return rows
-    if settings.aggregate:
-        notes.count(f"rows of the same date combined by {settings.aggregate}", repeats.sum())
-        return _combine(rows, settings.aggregate)
-    lowest, highest = _combine(rows, "min"), _combine(rows, "max")
-    differs = lowest.values < highest.values
-    if lowest.regressors is not None and highest.regressors is not None:
-        differs |= (lowest.regressors < highest.regressors).any(axis=1)
-    if differs.any():
-        row = int(np.argmax(differs))
-        low, high = lowest.values[row], highest.values[row]
-        values = f"values ({low:.12g} and {high:.12g})" if low < high else "regressors"
-        advice = "set `id` if the rows belong to different series"
-        if calendar.within_day and not rows.timezone:
-            advice = "set `timezone` if the clocks went back then, or " + advice
-        raise DataError(
-            f"Series '{rows.ids[lowest.series_of(np.array(row))]}' has {lowest.label(row)} more "
-            f"than once, with different {values}. Correct the data, set `aggregate` to sum, mean "
-            f"or last to combine them, or {advice}."
-        )
-    notes.count("repeated rows dropped", repeats.sum())
-    notes.warn(
-        f"Dropped {counted(repeats.sum(), 'row')} that only repeated another, the first at "
-        f"{rows.label(int(np.argmax(repeats)))}. Set `aggregate: sum` if each should count."
-    )
-    return lowest
-
-
 def _period_dates(stamps: Ints, rows: Rows, wanted: Frequency) -> Ints:
     """The date of the wanted period that each stamp falls in."""
     wall = wall_clock(stamps, rows.timezone) if rows.instants else stamps
@@ -201,12 +154,22 @@ def _aggregate(
     periods = replace(rows, stamps=_period_dates(rows.stamps, rows, wanted))
     if wanted.kind == "months" or wanted.step % DAY == 0:
         periods = replace(periods, instants=False)
-    partial = _partial_ends(rows, periods, found, wanted, how, notes)
-    combined = _combine(periods, how)
+    if found.kind == "fiscal" and np.ptp(np.diff(months_of(np.array(found.days) * DAY))):
+        raise DataError(
+            f"The dates are fiscal periods, which do not add up to `freq: {settings.freq}` by the "
+            "calendar. Leave `freq` out."
+        )
+    if rows.events:
+        # A quiet week of one product says nothing of where the records start and end.
+        ends, beyond = (_period_dates(stamps, rows, wanted) for stamps in reach_of(rows.stamps))
+        partial = np.isin(periods.stamps, ends[ends == beyond])
+    else:
+        partial = _partial_ends(rows, periods, found, wanted, how, notes)
+    combined = combine(periods, how)
     notes.count(f"rows combined into periods by {how}", len(rows.stamps) - len(combined.stamps))
     if partial.any():
         marked = replace(periods, values=partial.astype(np.float64), regressors=None)
-        ends = _combine(marked, "max").values > 0
+        ends = combine(marked, "max").values > 0
         first = combined.label(int(np.argmax(ends)))
         covered = f"{counted(ends.sum(), 'first or last period')}, such as {first},"
         if how == "sum":

@@ -30,6 +30,8 @@ class Rows:
     instants: bool = False
     """The stamps count UTC rather than the wall clock."""
     grain: str = "day"
+    events: bool = False
+    """The rows are to be added up, and a period in which nothing happened has none."""
 
     @property
     def lengths(self) -> Ints:

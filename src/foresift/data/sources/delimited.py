@@ -8,7 +8,7 @@ from typing import IO, Any
 
 from foresift.data.cells.numbers import decimal_marks
 from foresift.data.report import Notes
-from foresift.data.sources.decoding import MAX_LINE, lines_of
+from foresift.data.sources.decoding import MAX_LINE, blocks_of, lines_of
 from foresift.data.sources.heading import HEAD_ROWS
 from foresift.data.sources.large_text import read_large
 from foresift.data.sources.sheet import COMMENT, Grid, Row, cell_kind
@@ -18,6 +18,8 @@ from foresift.errors import DataError
 from foresift.settings.reading import ReadSettings
 
 LARGE_BYTES = 2_000_000
+_COST_BY_ROWS = 10
+"""Reading by rows takes about this many times the memory that Arrow does."""
 _WIDE_SPACE, _NO_SEPARATOR = "  ", "\x1f"
 _RULE = re.compile(r"[-=+|_: \t]*[-=]{3}[-=+|_: \t]*")
 
@@ -31,7 +33,7 @@ def read_text(file: IO[bytes], size: int, settings: ReadSettings, notes: Notes) 
             break
     if _is_wrapped(head):
         notes.count("files with quotation marks around whole lines unwrapped")
-        lines = [f"{''.join(cells)}\n" for cells in csv.reader(lines_of(file))]
+        lines = [f"{''.join(cells)}\n" for cells in csv.reader(_few_lines(file, settings))]
         separator = settings.separator or _sniff(lines[: len(head)], notes)
         return table_of(_grid(lines, separator), settings, notes)
     separator = settings.separator or _sniff(head, notes)
@@ -40,7 +42,19 @@ def read_text(file: IO[bytes], size: int, settings: ReadSettings, notes: Notes) 
         check_width(max(map(len, grid.rows), default=0), settings)
         if grid.rows and (table := read_large(file, grid, settings, notes)) is not None:
             return table
-    return table_of(_grid(lines_of(file), separator), settings, notes)
+    return table_of(_grid(_few_lines(file, settings), separator), settings, notes)
+
+
+def _few_lines(file: IO[bytes], settings: ReadSettings) -> Iterator[str]:
+    """The lines, unless there are too many to hold as Python's own objects."""
+    limit = max(settings.max_rows // _COST_BY_ROWS, LARGE_BYTES)
+    if sum(block.count(b"\n") or block.count(b"\r") for block in blocks_of(file)) > limit:
+        raise DataError(
+            f"The file has more than {limit:,} lines, which is the limit for text with blanks "
+            "between its cells or with uneven rows. Save it as plain CSV, or raise `max_rows` to "
+            f"{_COST_BY_ROWS} times its lines."
+        )
+    return lines_of(file)
 
 
 def _is_wrapped(head: list[str]) -> bool:
@@ -78,7 +92,8 @@ def _sniff(head: list[str], notes: Notes) -> str:
     mark = next(mark for mark, score in scores.items() if score >= best - 0.1)
     if best < 0.05 and len(scores) > 1:
         mark = next(mark for mark in scores if mark != _NO_SEPARATOR)
-    if mark == "," and scores[_NO_SEPARATOR] > 0.9 and lines and "," not in lines[0]:
+    are_numbers = sum(bool(decimal_marks(line.strip(BLANKS))) for line in body) * 2 > len(body)
+    if mark == "," and scores[_NO_SEPARATOR] > 0.9 and are_numbers and "," not in lines[0]:
         mark = _NO_SEPARATOR  # one column of numbers with decimal commas
     if mark == _NO_SEPARATOR and scores.get(" ", -1) >= best - 0.1 and _has_columns(lines, body):
         mark = _WIDE_SPACE if scores.get(_WIDE_SPACE, -1) >= best - 0.1 else " "

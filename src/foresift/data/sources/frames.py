@@ -1,6 +1,7 @@
 """Data that is already in memory: frames, series, arrays and Arrow tables."""
 
 import hashlib
+import sys
 from collections.abc import Mapping
 from typing import Any
 
@@ -14,6 +15,8 @@ from foresift.errors import DataError
 def table_from_memory(data: Any) -> Table:
     import pandas as pd
 
+    if type(data).__module__.partition(".")[0] == "polars":
+        data = _from_polars(data)
     is_table = hasattr(data, "columns") and hasattr(data, "__arrow_c_stream__")
     if is_table and not isinstance(data, pd.DataFrame | pd.Series):
         return Table.of_arrow(pa.table(data))
@@ -33,6 +36,28 @@ def table_from_memory(data: Any) -> Table:
         index = index + 1
     name = cell_text(index.name) or "ds"
     return Table([_column(name if name != values.name else "time", index), values])
+
+
+def _from_polars(data: Any) -> Any:
+    """A lazy frame is collected, and the types that Arrow lacks become text."""
+    polars = sys.modules["polars"]
+    if isinstance(data, polars.LazyFrame):
+        try:
+            data = data.collect()
+        except (polars.exceptions.PolarsError, OSError) as error:
+            cause = str(error).partition("\n")[0]
+            raise DataError(
+                f"The lazy frame cannot be collected ({cause}). Mend its query."
+            ) from None
+    if not isinstance(data, polars.DataFrame):
+        return data
+    return data.with_columns(
+        polars.Series(name, list(map(cell_text, data[name])), polars.String)
+        if kind == polars.Object
+        else data[name].cast(polars.String)
+        for name, kind in data.schema.items()
+        if str(kind) in ("Object", "Int128", "UInt128")
+    )
 
 
 def _one_dimension(data: Any) -> np.ndarray:

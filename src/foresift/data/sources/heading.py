@@ -115,7 +115,14 @@ def _header_across(rows: list[Row], separator: str | None) -> Heading | None:
         if any(place == 0 or place in places or names_time(cell_at(row, place)) for place in dated):
             return None
         repeats = places[0] == 0 and is_year(cell_at(following, 0))
-        return None if repeats or not below else Heading(row, number + 1)
+        if repeats or not below:
+            return None
+        above = rows[number - 1] if number else []
+        if 1 < sum(map(bool, above)) == sum(map(bool, above[: places[0]])):
+            # The labels' names may stand a line above the periods.
+            labels = [cell_at(above, place) for place in range(places[0])]
+            row = row if any(row[: places[0]]) else labels + row[places[0] :]
+        return Heading(row, number + 1)
     return None
 
 

@@ -7,6 +7,7 @@ import os
 import re
 import zipfile
 import zlib
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from pathlib import Path
 from typing import IO, Any, NamedTuple
@@ -19,9 +20,10 @@ from foresift.data.report import Notes, listed
 from foresift.data.sources.decoding import BLOCK, as_utf8, blocks_of, scratch_file
 from foresift.data.sources.delimited import read_text
 from foresift.data.sources.frames import content_digest, table_from_memory
+from foresift.data.sources.heading import HEAD_ROWS
 from foresift.data.sources.line_formats import read_json, read_tsf
 from foresift.data.sources.queries import read_query
-from foresift.data.sources.remote import check_size, describe_url, opened_url
+from foresift.data.sources.remote import check_rows, check_size, describe_url, opened_url
 from foresift.data.sources.sheet_table import check_width
 from foresift.data.sources.workbooks import read_workbook
 from foresift.data.table import Column, Table, nearest, stack
@@ -30,6 +32,7 @@ from foresift.settings.reading import ReadSettings, is_url, refuse_password
 
 MAX_EXPANSION = 300
 _FREE_EXPANSION_BYTES = 128 * BLOCK
+_PACKED = (b"\x1f\x8b", b"BZh", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd")
 _DATA_FILE = re.compile(
     r"\.(parquet|pq|csv|tsv|txt|dat|jsonl?|ndjson|tsf|xls[xmb]?|ods|feather|arrow)"
     r"(\.(gz|bz2|xz|zst|zip))?$",
@@ -97,6 +100,7 @@ def _read_paths(pattern: str, settings: ReadSettings, notes: Notes) -> tuple[Tab
             codes = np.zeros(len(table), dtype=np.int32)
             table.columns.append(Column(name, pa.array([labels[name]]), codes))
         tables.append(table)
+        check_rows(sum(map(len, tables)), settings)
         digest.update(f"{sorted(labels.items())}{part}".encode())
     return stack(tables, [str(path) for path in paths]), digest.hexdigest()
 
@@ -137,11 +141,23 @@ def _read_path(path: Path, settings: ReadSettings, notes: Notes) -> tuple[Table,
 
 def _copied(stream: Any, settings: ReadSettings, files: ExitStack, packed: int = 0) -> IO[bytes]:
     copy = scratch_file(files)
-    while block := stream.read(BLOCK):
+    for block in _within_row_limit(iter(lambda: stream.read(BLOCK), b""), settings):
         copy.write(block)
         check_size(copy.tell(), settings)
         _check_expansion(copy.tell(), packed, settings)
     return copy
+
+
+def _within_row_limit(blocks: Iterable[bytes], settings: ReadSettings) -> Iterator[bytes]:
+    """Count the lines of a text as it passes, so that too many are refused before any is parsed."""
+    lines, is_text = -HEAD_ROWS, None
+    for block in blocks:
+        if is_text is None:
+            is_text = not (_binary_format(block) or block.startswith(_PACKED))
+        if is_text:
+            lines += block.count(b"\n") or block.count(b"\r")
+            check_rows(lines, settings)
+        yield block
 
 
 def _check_expansion(size: int, packed: int, settings: ReadSettings) -> None:
@@ -163,9 +179,10 @@ def _head(file: IO[bytes]) -> bytes:
 def _read_file(
     file: IO[bytes], settings: ReadSettings, notes: Notes, files: ExitStack
 ) -> tuple[Table, str]:
-    check_size(file.seek(0, os.SEEK_END), settings)
-    digest = hashlib.sha256()
-    for block in blocks_of(file):
+    size = file.seek(0, os.SEEK_END)
+    check_size(size, settings)
+    digest, blocks = hashlib.sha256(), blocks_of(file)
+    for block in _within_row_limit(blocks, settings) if size > settings.max_rows else blocks:
         digest.update(block)
     for _ in range(2):  # twice, for a .tar.gz
         file = _unpacked(file, settings, files)
@@ -182,6 +199,7 @@ def _read_file(
     else:
         reader = {"excel": read_workbook, "json": read_json, "tsf": read_tsf}[kind]
         table = reader(file, settings, notes)
+    check_rows(len(table), settings)
     return table, digest.hexdigest()
 
 
@@ -262,10 +280,18 @@ def _read_columnar(file: IO[bytes], kind: str, settings: ReadSettings) -> Table:
     file.seek(0)
     try:
         if kind == "arrow":
-            arrow = pa.ipc.open_file(file).read_all()
+            reader, batches = pa.ipc.open_file(file), []
+            rows = size = 0
+            for batch in map(reader.get_batch, range(reader.num_record_batches)):
+                batches.append(batch)
+                rows, size = rows + len(batch), size + batch.get_total_buffer_size()
+                check_rows(rows, settings)
+                check_size(size, settings)
+            arrow = pa.Table.from_batches(batches, reader.schema)
         else:
             footer = pq.read_metadata(file)
             check_width(footer.num_columns, settings)
+            check_rows(footer.num_rows, settings)
             groups = map(footer.row_group, range(footer.num_row_groups))
             size = sum(group.total_byte_size for group in groups)
             check_size(max(size, 4 * footer.num_rows * footer.num_columns), settings)

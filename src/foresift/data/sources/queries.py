@@ -12,6 +12,7 @@ import pyarrow as pa
 from foresift.data.sources.remote import (
     TIMEOUT_SECONDS,
     cause_of,
+    check_rows,
     check_size,
     database_address,
     describe_url,
@@ -99,14 +100,15 @@ def _restrain_postgres(connection: Any, settings: ReadSettings) -> None:
 
 
 def _fetch(result: Any, deadline: float, settings: ReadSettings) -> Table:
-    names, tables, size = list(result.keys()), [], 0
+    names, tables, count = list(result.keys()), [], 0
     while rows := result.fetchmany(100_000):
         # A server's own limit starts again with each batch.
         if time.monotonic() >= deadline:
             raise TimeoutError("rows were still arriving")
         tables.append(Table(list(map(_column, names, zip(*rows, strict=True)))))
-        size += 8 * len(rows) * len(names)
-        check_size(size, settings)
+        count += len(rows)
+        check_rows(count, settings)
+        check_size(8 * count * len(names), settings)
     if not tables:
         raise DataError("The query returned no rows. Check `query`.")
     return stack(tables, ["the query"] * len(tables))

@@ -93,6 +93,14 @@ def database_address(url: str, password_env: str) -> tuple[sqlalchemy.URL, list[
     )
 
 
+def check_rows(count: int, settings: ReadSettings) -> None:
+    if count > settings.max_rows:
+        raise DataError(
+            f"The data has more rows than the limit of {settings.max_rows:,}. Split or aggregate "
+            "it, or raise `max_rows` if there is memory for about 60 bytes a row."
+        )
+
+
 def check_size(size: int, settings: ReadSettings) -> None:
     if size > settings.max_bytes:
         raise DataError(

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from foresift.data.cells.date_words import looks_like_date
 from foresift.data.cells.numbers import decimal_marks, is_missing
-from foresift.data.cells.words import month_number
+from foresift.data.cells.words import COUNT_PREFIX, month_number
 
 Row = list[str]
 COMMENT = re.compile(r"\s*(?:#(?!\d+[,;\t|]|N/A|NV|NUM!|DIV/0!|VALUE!|REF!)|//|%[ %])")
@@ -92,6 +92,8 @@ def with_full_periods(names: Row, above: Row) -> Row:
     splits = [name.rpartition(" ") for name in names]
     measures = [before for before, _, last in splits if before and _is_period(last)]
     if len(measures) < 3 or len(set(measures)) > 1 or any(map(_is_period, names)):
+        return names
+    if all(re.fullmatch(rf"{COUNT_PREFIX}\d{{4}}", n) for n in names if n.startswith(measures[0])):
         return names
     return [
         last if before == measures[0] else name

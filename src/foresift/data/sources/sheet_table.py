@@ -14,6 +14,7 @@ from foresift.data.sources.sheet import (
     cell_kind,
     period_places,
 )
+from foresift.data.sources.stacked import chosen_table, sections_of
 from foresift.data.table import Column, Table
 from foresift.errors import DataError
 from foresift.settings.reading import ReadSettings
@@ -41,8 +42,11 @@ def table_of(grid: Grid, settings: ReadSettings, notes: Notes) -> Table:
     if not grid.rows:
         raise DataError("The file holds no data.")
     check_width(max(map(len, grid.rows)), settings)
+    grid = chosen_table(grid, settings, notes)
     heading = find_heading(grid, settings, notes)
     rows, lines = grid.rows[heading.start :], grid.lines[heading.start :]
+    if sections := sections_of(grid, heading):
+        rows, lines = [grid.rows[row] for row in sections], [grid.lines[row] for row in sections]
     if not rows:
         raise DataError(f"The file holds a header ({listed(heading.names)}) but no rows of data.")
     if grid.separator:
@@ -53,6 +57,8 @@ def table_of(grid: Grid, settings: ReadSettings, notes: Notes) -> Table:
     columns = [Column.of_texts("", cells) for cells in zip(*padded, strict=True)]
     table = named_table(columns, grid, heading, notes)
     table.lines = np.array(lines)
+    if sections:
+        table.sections = Column.of_texts("section", list(sections.values()))
     return table
 
 
