@@ -87,6 +87,16 @@ def test_a_future_table_may_lack_or_add_a_category(loaded, saved, as_file):
         coming("TV")
 
 
+@pytest.mark.parametrize(("freq", "days"), [("weekly", [7, 7]), ("monthly", [31, 31])])
+def test_a_future_table_is_aggregated_like_the_data(loaded, freq, days):
+    table = pd.DataFrame({"ds": pd.date_range("2024-01-01", "2024-09-03"), "y": 1, "open": 1})
+    settings = {"regressors": {"open": {"known": "future"}}, "freq": freq, "aggregate": "sum"}
+    history, coming = table[table.ds < "2024-07"], table[table.ds >= "2024-07"]
+    assert loaded(history, 2, future=coming, **settings).panel.future.ravel().tolist() == days
+    with pytest.raises(DataError, match="missing for"):
+        loaded(history, 2, future=coming[: sum(days) - 3], **settings)
+
+
 def test_read_gives_text_and_facts_back(loaded):
     table = monthly([1, 2, 3, 4, 5, np.nan], campaign=[*CAMPAIGNS[:5], None], kind="mall").drop(2)
     settings = {"regressors": AHEAD, "static": "kind"}

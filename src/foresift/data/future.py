@@ -20,6 +20,7 @@ from foresift.data.report import Notes, listed
 from foresift.data.series.duplicates import without_duplicates
 from foresift.data.series.frequency import align_days
 from foresift.data.series.gaps import Spaced, regressors_at
+from foresift.data.series.periods import aggregated_alike
 from foresift.data.series.rows import Rows
 from foresift.data.sources.opening import open_source
 from foresift.data.table import Column, Table
@@ -161,7 +162,7 @@ def _read_future(
     # A row that says nothing may stand at a time that the clocks skip.
     says_anything = np.where(np.nan_to_num(numbers).any(axis=1), 0.0, np.nan)
     found = Found(ids, codes, dates, says_anything, header, [], [], Facts(ids), planned, numbers)
-    given = sorted_rows(found, own, aside)
+    given = aggregated_alike(sorted_rows(found, own, aside), settings, aside)
     if not calendar.within_day:
         given = align_days(given.on_wall_clock(), aside)
     elif rows.instants and not given.instants:

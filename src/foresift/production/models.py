@@ -146,7 +146,7 @@ class Models:
         own = self.settings
         texts = [name for column, name in self.columns.items() if column != name]
         named = [name for name in own.named_regressors() if name in self.task["regressors"]]
-        fixed = {
+        fixed: dict[str, Any] = {
             "season": tuple(self.task["seasons"]) or (1,),
             "regressors": {
                 name: own.options_of(name).model_copy(update={"categorical": name in texts})
@@ -156,6 +156,8 @@ class Models:
             "static": own.static,
             "long_gaps": own.long_gap_rule(),
         }
+        if reading.align_ends is None:
+            fixed["align_ends"] = own.align_ends
         if reading.query and not reading.timezone:
             fixed["timezone"] = self.task[
                 "timezone"

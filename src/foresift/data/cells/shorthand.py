@@ -54,7 +54,7 @@ class Shorthand:
 
     def apply(self, values: Floats) -> list[tuple[str, float]]:
         """Scale the stripped numbers in place. Returns an example of a size and of each bound."""
-        examples = {}
+        examples: dict[tuple[bool, bool], tuple[str, float]] = {}
         for place, text in zip(self.places, self.written, strict=True):
             parts = re.match(_PARTS, text)
             assert parts is not None

@@ -45,7 +45,7 @@ MEASURE_WORDS = _words(
 )
 PLACE_WORDS = _words("lat latitude lon longitude elevation altitude")
 TOTAL_WORDS = _words("total totals subtotal sum average mean summe gesamt insgesamt totale totaal")
-COUNT_PREFIX = r"(?i:d|day|week|step)[_ ]?"
+COUNT_PREFIX = r"(?i:day|d|week|step)[_ ]?"
 """As in d_1, d_2. What follows is no year, even at d_1990."""
 STEP_PREFIX = rf"(?:{COUNT_PREFIX}|[VFt])"
 _DOCUMENTS = (

@@ -64,7 +64,7 @@ def find_time(table: Table, settings: ReadSettings, notes: Notes) -> dict[str, C
         if settings.time == "none" and not table.matches("none"):
             return {}
         columns = [table.find(name, "time") for name in as_list(settings.time)]
-        if len(columns) == 2 and _numbers_periods(*columns, settings):
+        if len(columns) == 2 and _numbers_periods(columns[0], columns[1], settings):
             return {"date": columns[0], "period": columns[1]}
         return given_parts(columns)
     named = (*(as_list(settings.target) or ()), *(as_list(settings.id) or ()), *settings.regressors)

@@ -51,6 +51,18 @@ def put_on_calendar(rows: Rows, settings: ReadSettings, notes: Notes) -> tuple[R
     return align_weeks(_without_running_period(rows, found, notes), found, notes), found
 
 
+def aggregated_alike(rows: Rows, settings: ReadSettings, notes: Notes) -> Rows:
+    """A second table in the periods of `freq`, if it is finer and `aggregate` says how."""
+    if not (settings.freq and settings.aggregate) or rows.counter:
+        return rows
+    wanted = parse_frequency(settings.freq)
+    earlier, later = (_period_dates(stamps, rows, wanted) for stamps in rows.neighbours())
+    if not (earlier == later).any():
+        return rows
+    rows = align_days(replace(rows, values=np.zeros(len(rows.stamps))), notes)
+    return _aggregate(rows, infer_calendar(rows), wanted, settings, notes).observed()
+
+
 def _without_running_period(rows: Rows, calendar: Calendar, notes: Notes) -> Rows:
     """A weekly or monthly download may end with today's quote, inside the period before it."""
     if not (calendar.kind == "months" or (calendar.kind == "fixed" and calendar.step >= WEEK)):
@@ -161,8 +173,8 @@ def _aggregate(
         )
     if rows.events:
         # A quiet week of one product says nothing of where the records start and end.
-        ends, beyond = (_period_dates(stamps, rows, wanted) for stamps in reach_of(rows.stamps))
-        partial = np.isin(periods.stamps, ends[ends == beyond])
+        outer, beyond = (_period_dates(stamps, rows, wanted) for stamps in reach_of(rows.stamps))
+        partial = np.isin(periods.stamps, outer[outer == beyond])
     else:
         partial = _partial_ends(rows, periods, found, wanted, how, notes)
     combined = combine(periods, how)

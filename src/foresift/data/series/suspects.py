@@ -38,7 +38,7 @@ def likely_marks(rows: Rows, regressors: Sequence[str], notes: Notes) -> list[tu
                 warnings[own] += (said,)
         if rows.regressors is not None:
             ends = extreme.reduce(rows.regressors, axis=0)
-            for column in np.flatnonzero(_may_be_marks(ends)):
+            for column in np.flatnonzero(_may_be_marks(ends)).tolist():
                 if said := _warning(rows.regressors[:, column], ends[column]):
                     notes.warn(f"In the regressor '{regressors[column]}', {said}")
     return warnings
