@@ -67,6 +67,14 @@ def test_it_is_named_when_the_id_is_given_or_nothing_numbers_the_orders(loaded):
     assert len(dataset.panel) == 6 and "`id: none`" in dataset.report.warnings[0]
 
 
+def test_regular_series_are_no_order_lines_whatever_their_id_is_called(loaded):
+    days = pd.date_range("2020", periods=9)
+    table = pd.concat(
+        pd.DataFrame({"Ticket": kind, "ds": days, "y": 1}) for kind in ("day", "month")
+    )
+    assert loaded(table).panel.ids == ["day", "month"]
+
+
 def test_inspect_shows_totals_and_a_config_for_them(saved, capsys, loaded):
     table = orders(days=1096)
     main(["inspect", str(saved(table.to_csv(index=False))), "--json"])

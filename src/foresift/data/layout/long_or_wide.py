@@ -133,10 +133,10 @@ def _read_down(table: Table, settings: ReadSettings, declared: list[str], notes:
         names_of(labels),
         read_facts(table, labels, ids, codes, kept, settings, notes),
     )
-    spare = (
-        {c: kind for c, kind in kinds.items() if c not in {*numeric}} if len(targets) == 1 else {}
-    )
-    found.explain_repeats = explanation_of_repeats(spare, codes, dates, settings)
+    if len(targets) == 1:
+        taken = set(numeric)
+        spare = {column: kind for column, kind in kinds.items() if column not in taken}
+        found.explain_repeats = explanation_of_repeats(spare, codes, dates, settings)
     if regressors:
         found.drivers, found.regressors = read_regressors(regressors, reader, settings, notes)
     if len(targets) > 1:

@@ -38,13 +38,13 @@ def checked_id(
     documents = _documents(kinds)
     if dates is None or dates.counter or not (documents or (labels and settings.aggregate)):
         return labels
-    if not set(labels) & set(documents) and not (labels and _are_scattered(labels, dates.stamps)):
-        return labels
-    if not documents:
-        notes.warn(
-            f"The rows are combined for each {listed(column.name for column in labels)}. Set `id` "
-            "to confirm that, or `id: none` for one series of totals."
-        )
+    scattered = bool(labels) and _are_scattered(labels, dates.stamps)
+    if not (documents and scattered):
+        if labels and settings.aggregate and (documents or scattered):
+            notes.warn(
+                f"The rows are combined for each {listed(column.name for column in labels)}. Set "
+                "`id` to confirm that, or `id: none` for one series of totals."
+            )
         return labels
     if settings.aggregate and not _groupings(kinds):
         notes.guesses = [guess for guess in notes.guesses if guess.setting != "id"]
