@@ -18,7 +18,7 @@ _TEXT = "unique_id model selector status reason name test first second verdict k
 _KINDS = {
     **dict.fromkeys(f"{_TEXT} loss transform spec runner_up behaviour".split(), TEXT),
     **dict.fromkeys(
-        ["h", "n", "lags", "df", "fallbacks", "origins", "filled", "history"], pa.int64()
+        ["h", "n", "lag", "lags", "df", "fallbacks", "origins", "filled", "history"], pa.int64()
     ),
     **dict.fromkeys(
         ["chosen", "rejected", "included", "observed", "fallback", "center"], pa.bool_()
@@ -39,7 +39,14 @@ COLUMNS = {
         "comparisons": (
             "unique_id h first second statistic p_value p_adjusted loss n mean_difference verdict"
         ),
-        "confidence_set": "unique_id h selector p_value included",
+        "overall_comparisons": (
+            "unique_id first second statistic p_value p_adjusted loss n difference verdict"
+        ),
+        "panel_comparisons": (
+            "h first second n statistic p_value p_adjusted loss origins difference verdict"
+        ),
+        "confidence_set": "unique_id h selector p_value included verdict",
+        "decision_fit": "unique_id test n statistic p_value p_adjusted rejected size lag",
         "diagnostics": "unique_id model test lags statistic p_value df rejected selector h",
         "series": "unique_id n status reason behaviour origins filled",
         "events": "unique_id selector kind message",

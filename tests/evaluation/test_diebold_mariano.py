@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
-from samples import autoregression
+from evaluation.nulls import equal_losses
+from samples import autoregression, numbered
 from statsmodels.stats.multitest import multipletests
 
 import foresift
-from foresift.evaluation.diebold_mariano import diebold_mariano, holm
+from foresift.evaluation.diebold_mariano import compare_losses, diebold_mariano, holm
 
 T = np.arange(1, 41)
 FIRST = (np.sin(T) + 0.3 * np.cos(3 * T)) ** 2
@@ -75,3 +76,36 @@ def test_the_comparisons_table_follows_from_the_backtest_table():
         first, second = losses[row.h, row.first], losses[row.h, row.second]
         expected = 0 if first == second else plain_statistic(first, second, row.h)
         assert row.statistic == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(("origins", "spacing"), [(16, 1), (55, 1), (12, 4)])
+def test_a_family_holds_its_level_at_every_step(origins, spacing):
+    pairs = np.zeros(7, int), np.arange(1, 8)
+    found = compare_losses(*equal_losses(8, 2000, origins, spacing), pairs)
+    errs = (holm(found.p_value) < 0.05).any(axis=2).mean(axis=0)
+    assert errs.max() <= 0.07 and errs[0] > 0.03
+
+
+def test_origins_that_lie_apart_overlap_less():
+    pools = [{"name": name, "candidates": name} for name in ("naive", "mean")]
+    evaluation = {"origins": 12, "step": 3}
+    result = foresift.select(
+        autoregression(0, 100, [0.5]), horizon=6, pools=pools, evaluation=evaluation
+    )
+    backtest = result.backtest.assign(loss=lambda t: (t.y - t.forecast) ** 2)
+    losses = backtest.groupby(["h", "selector"]).loss.apply(list)
+    for row in result.comparisons.query("first == 'naive' and second == 'mean'").itertuples():
+        expected = plain_statistic(losses[row.h, "naive"], losses[row.h, "mean"], -(-row.h // 3))
+        assert row.statistic == pytest.approx(expected)
+
+
+def test_the_decisions_pairs_are_a_family_and_all_that_a_large_panel_needs():
+    table = numbered([50 + autoregression(seed, 60, [0.5]) for seed in range(21)])
+    few, every = (
+        foresift.select(table, horizon=1, evaluation={"pairs": pairs}).comparisons
+        for pairs in ("auto", "all")
+    )
+    assert set(few.second) == {"combine"} != set(every.second)
+    assert few.equals(every.query("second == 'combine'").reset_index(drop=True))
+    for _, family in every.groupby(["unique_id", every.second == "combine"]):
+        np.testing.assert_array_equal(family.p_adjusted, holm(family.p_value.to_numpy()))

@@ -1,5 +1,7 @@
 """The rule, in memory."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -76,6 +78,28 @@ def test_a_selection_without_a_backtest_in_the_users_units_is_given_one(evaluati
     pd.testing.assert_frame_equal(found, expected)
 
 
+def test_a_small_gain_that_no_series_shows_alone_is_found_over_the_panel():
+    table = frame(**{f"s{i}": autoregression(132, (0.3,), seed=i) for i in range(100)})
+    champion, _ = chosen(head(table, 120), **MEAN)
+    search = {"candidates": {"family": "ar", "order": 1}, "transform": []}
+    _, alone = challenged(champion, table, **search)
+    _, together = challenged(champion, table, {"test": "panel"}, **search)
+    assert (alone["action"] == "promoted").mean() < 0.3
+    assert (
+        set(together["action"]) == {"promoted"} and "over the panel" in together["reason"].iloc[-1]
+    )
+
+
+def test_an_old_champion_and_a_new_challenger_mix_and_each_keeps_its_intervals():
+    table = frame(a=autoregression(100), b=autoregression(100, seed=1))
+    new, result = chosen(table)
+    old = replace(new, intervals=new.intervals.drop_columns(["tails", "skew"]))
+    expected = [models.refit(result.panel).bounds(95)[1] for models in (old, new)]
+    assert (expected[0] != expected[1]).all()
+    mixed = old.adopting(new, ["b"]).refit(result.panel).bounds(95)[1]
+    np.testing.assert_array_equal(mixed, [expected[0][0], expected[1][1]])
+
+
 def test_on_the_same_data_there_is_no_fair_origin_and_the_champion_stays():
     table = frame(a=autoregression(100, (0.0,)))
     decision, found = challenged(chosen(table, **MEAN)[0], table)
@@ -114,6 +138,9 @@ SLIGHTLY_BETTER = Case(True, True, False, False, 0.0, 0.5, 0.5, 12, 1.0, 0.9, 0.
         ({"rule": "better"}, {"challenger_loss": 1.1}, False),
         ({"rule": "always"}, {"challenger_loss": 1.1}, True),
         ({"rule": "always"}, {"same": True}, False),
+        ({}, {"panel_p": 0.01, "panel_gain": 0.05, "challenger_loss": 1.1}, True),
+        ({}, {"panel_p": 0.2, "panel_gain": 0.05, "p_value": 0.01}, False),
+        ({"margin": 0.08}, {"panel_p": 0.01, "panel_gain": 0.05}, False),
         ({}, {"outgrew_baseline": True}, True),
         ({}, {"error_p": 1e-5}, True),
         ({}, {"error_p": 1e-5, "challenger_loss": 3.0, "p_value": 0.99}, False),

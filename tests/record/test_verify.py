@@ -348,3 +348,13 @@ def test_a_record_that_must_be_signed_is_refused_without_a_usable_key(capsys, mo
         assert manifest_of(result.save("out"))["signature"]
     with pytest.raises(foresift.ForesiftError, match="passphrase"):
         result.save("out")
+
+
+def test_the_tests_of_a_whole_panel_are_replayed_with_it(capsys):
+    record = foresift.select(panel_of("abc"), **POOL).save("panel")
+    assert len(foresift.load(record).panel_comparisons) == 4
+    edit_table(record, "panel_comparisons", lambda table: table.assign(statistic="9"))
+    forge(record)
+    status, said = command(capsys, "verify", record)
+    assert status == 1 and "panel_comparisons.csv at h 0" in said
+    assert command(capsys, "verify", record, "--series", "b")[0] == 0

@@ -16,6 +16,7 @@ from record.samples import ODD_NAMES, POOL, manifest_of, panel_of, simulated, tr
 
 import foresift
 from foresift.chain.batch import run_batch
+from foresift.chain.conclude import conclude
 from foresift.chain.ingest import ingest
 from foresift.record import staging, writing
 from foresift.record.integrity import SCHEMA
@@ -39,8 +40,10 @@ def assert_same_tables(first, second):
 def write_in_batches(folder, data, size, exported=True, **keys):
     ingested = ingest(parse_settings(POOL | keys), data)
     with RecordWriter(folder, ingested, exported=exported) as writer:
-        for batch in ingested.plan.batches(ingested.panel, size):
-            writer.add(run_batch(ingested.plan, ingested.panel.take(batch)))
+        plan, panel = ingested.plan, ingested.panel
+        batches = (run_batch(plan, panel.take(batch)) for batch in plan.batches(panel, size))
+        for tables in conclude(plan, panel, batches):
+            writer.add(tables)
         writer.finish()
     return foresift.load(folder)
 

@@ -41,7 +41,8 @@ def test_each_step_is_listed_with_its_own_model():
 def test_a_rejected_fit_is_a_warning_and_a_good_one_is_not(results):
     too_simple = {"candidates": [{"family": "ar", "order": 0}], "criteria": ["aic"]}
     result = foresift.select(simulated(300), **POOL | too_simple)
-    assert "! Ljung–Box rejects AR(0) (p < 0.001)" in flat(result)
+    assert "! Ljung–Box rejects the decision at 5% (p < 0.001)" in flat(result)
+    assert re.search(r"lower the one-step MSE by about [23]\d%: add more lags", flat(result))
     assert summary_dict(result)["warnings"][0].startswith("Ljung–Box rejects")
     assert "no test rejects" in flat(results["named"])
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from typing import Protocol
 
+from foresift.chain.compare_panel import PanelComparisons
 from foresift.chain.plan import Plan
 from foresift.data.panel import Panel
 from foresift.tables import COLUMNS, Tables
@@ -19,7 +20,7 @@ class PanelStage(Protocol):
 
 
 def panel_stages(plan: Plan, panel: Panel) -> list[PanelStage]:
-    return []
+    return [PanelComparisons(plan, panel)]
 
 
 def conclude(plan: Plan, panel: Panel, batches: Iterable[Tables]) -> Iterator[Tables]:

@@ -6,16 +6,21 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from foresift.arrays import Ints, offsets_of, ranges
+from foresift.arrays import Floats, Ints, offsets_of, ranges
 from foresift.chain.decide import Decision
 from foresift.chain.labels import distinct_fits
 from foresift.chain.prepare import Batch
 from foresift.chain.score import Scored
 from foresift.chain.tables.fits import named, selections
 from foresift.diagnostics.checks import TESTS, check_fit
+from foresift.diagnostics.decision_fit import DECISION_TESTS, judge_fit
 from foresift.diagnostics.residuals import Residuals, mix_residuals
+from foresift.evaluation.diebold_mariano import holm
 from foresift.models.estimator import Model
 from foresift.tables import Tables, words
+
+LEAST_SHARE_OF_SCALE = 0.24
+"""Members in logs, or in levels, speak for the decision's variance if they have this weight."""
 
 
 @dataclass(frozen=True)
@@ -68,25 +73,26 @@ class Diagnosis:
 def diagnose(batch: Batch, scored: Scored, decision: Decision) -> Diagnosis:
     """Check the fit of the chosen models, and of the decision that they make together."""
     chosen, tables = _describe_winners(batch, scored), {}
-    residuals = _decision_residuals(batch, scored, chosen, decision)
+    weights = decision.weights[:-1, :, 0]
+    residuals = _mixed_residuals(batch, chosen, weights)
     if chosen.models:
         tables["parameters"] = _parameters(batch, chosen)
         tables["diagnostics"] = _diagnostics(batch, chosen)
+        in_levels = scored.offered.forecasts.power[:-1, :, 0] == 1
+        parts = [weights * (in_levels == side) for side in (True, False)]
+        parts = [part * (part.sum(axis=0) >= LEAST_SHARE_OF_SCALE) for part in parts]
+        by_scale = [_mixed_residuals(batch, chosen, part) for part in parts]
+        tables["decision_fit"] = _decision_fit(batch, residuals, by_scale)
         if batch.plan.detailed:
             tables["residuals"] = _residuals(batch, chosen)
     return Diagnosis(chosen, residuals, tables)
 
 
-def _decision_residuals(
-    batch: Batch, scored: Scored, chosen: Chosen, decision: Decision
-) -> Residuals:
-    """A member's share is its weight times the size of its errors in the user's units."""
-    first = decision.forecasts.first_uncertain()[None]
-    spreads = np.take_along_axis(scored.offered.forecasts.spread, first, 2)
-    shares = (decision.weights[:, :, :1] * spreads)[:-1, :, 0]
-    layer, series = ((shares > 0) & (chosen.index[:, :, 0] >= 0)).nonzero()
+def _mixed_residuals(batch: Batch, chosen: Chosen, weights: Floats) -> Residuals:
+    """Of the one-step models. `weights` go by selector and series."""
+    layer, series = ((weights > 0) & (chosen.index[:, :, 0] >= 0)).nonzero()
     own = [chosen.models[model].residuals for model in chosen.index[layer, series, 0].tolist()]
-    mixed = mix_residuals(own, series, shares[layer, series], len(batch.panel))
+    mixed = mix_residuals(own, series, weights[layer, series], len(batch.panel))
     windows = batch.training.windows
     observed = windows.observed[ranges(windows.rows - mixed.lengths, mixed.lengths)]
     return Residuals(np.where(observed, mixed.values, np.nan), mixed.offsets)
@@ -137,6 +143,30 @@ def _diagnostics(batch: Batch, chosen: Chosen) -> pa.Table:
         "h": chosen.step[model] + 1,
     }
     return named(batch, columns, test=TESTS)
+
+
+def _decision_fit(batch: Batch, residuals: Residuals, by_scale: list[Residuals]) -> pa.Table:
+    """Holm's adjustment makes the tests of a series one, at the stated level."""
+    live, own = np.flatnonzero(residuals.lengths), list(residuals.by_series())
+    parts = list(zip(*(part.by_series() for part in by_scale), strict=True))
+    with np.errstate(all="ignore"):
+        found = [judge_fit(own[i], parts[i], batch.panel.seasons) for i in live.tolist()]
+    statistic, p_value, size, lag = np.array(found).reshape(-1, 4).T.copy()
+    count = len(DECISION_TESTS)
+    adjusted = holm(p_value.reshape(-1, count)).ravel()
+    sizes = np.array([np.count_nonzero(~np.isnan(own[series])) for series in live], np.int64)
+    columns = {
+        "unique_id": np.repeat(live, count),
+        "test": np.arange(len(p_value)) % count,
+        "n": np.repeat(sizes, count),
+        "statistic": statistic,
+        "p_value": p_value,
+        "p_adjusted": adjusted,
+        "rejected": adjusted < batch.plan.settings.significance,
+        "size": size,
+        "lag": lag.astype(np.int64),
+    }
+    return named(batch, columns, test=DECISION_TESTS)
 
 
 def _residuals(batch: Batch, chosen: Chosen) -> pa.Table:

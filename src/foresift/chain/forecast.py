@@ -55,7 +55,8 @@ def forecast(
         errors = backtest.standardised if backtest else np.zeros((0, horizon))
         past = backtest.origins if backtest else origins.take(slice(0))
         information, prior = InformationSet(past, origins), _prior(batch, decision)
-        calibration = calibrate(errors, information, prior, diagnosis.residuals, decision.forecasts)
+        spreads = decision.forecasts.spread
+        calibration = calibrate(errors, information, prior, diagnosis.residuals, spreads)
     return Forecast(decision.forecasts, calibration, decision.floors, prior=prior)
 
 

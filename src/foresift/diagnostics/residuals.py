@@ -35,8 +35,9 @@ class Residuals:
 def mix_residuals(own: Sequence[Floats], series: Ints, shares: Floats, count: int) -> Residuals:
     """For each of `count` series, the mean of its models' `own` residuals by their `shares`.
 
-    Each model's are first brought to a mean size of one, since some are in logs and some in
-    levels. A point counts where models with half of the shares have a residual.
+    Each model's are first brought to a mean size of one: some are in logs and some in levels, and
+    a combination trims a member where it errs most. A point counts where models with half of the
+    shares have a residual.
     """
     own = [values[-MOST_RESIDUALS:] for values in own]
     sizes = np.array([len(values) for values in own], dtype=np.int64)

@@ -8,7 +8,6 @@ import numpy as np
 
 from foresift.arrays import Floats, Index
 from foresift.diagnostics.residuals import Residuals
-from foresift.evaluation.forecasts import Forecasts
 from foresift.evaluation.information_set import InformationSet
 from foresift.evaluation.shape import estimate_shape, skewed
 
@@ -21,6 +20,8 @@ LOST_POINTS = 4.0
 """Estimating and choosing a model on n points widens its errors by this over n."""
 TRAINING_SHARE = 0.1
 """Where the backtest is short, this share of the training points stands in for its errors."""
+MOST_ERRORS_OF_ORIGIN = 4.0
+"""The steps of one forecast err together, so a long horizon counts as no more than this."""
 LARGEST_ERROR = 5.0
 """In standard deviations. One wild error should not widen every later interval without bound."""
 
@@ -75,17 +76,17 @@ def calibrate(
     information: InformationSet,
     prior: Prior,
     residuals: Residuals,
-    forecasts: Forecasts,
+    spreads: Floats,
 ) -> Calibration:
     """At each series' last origin: the scale from the backtest, and the shape from the residuals.
 
     A later step's error is a sum of shocks, so it keeps the shape of one only as far as its spread
-    is still that of the first step.
+    is still that of the first step that has one.
     """
     tails, skew = (each[:, None] for each in estimate_shape(residuals, prior.tails))
-    first = np.take_along_axis(forecasts.spread, forecasts.first_uncertain(), 1)
+    first = np.take_along_axis(spreads, (spreads > 0).argmax(axis=1)[:, None], 1)
     with np.errstate(all="ignore"):
-        kept = np.fmin(first / forecasts.spread, 1)
+        kept = np.fmin(first / spreads, 1)
     usual = prior.tails[:, None]
     scale, freedom = estimate_scale(standardised, information, prior)
     return Calibration(scale, freedom, usual + (tails - usual) * kept, skew * kept)
@@ -101,7 +102,10 @@ def estimate_scale(
     """
     sizes = np.minimum(np.abs(standardised), LARGEST_ERROR) * np.sqrt(np.pi / 2)
     shares, now = information.independence(sizes.shape[1]), information.now
-    sums, counts = (_borrow(total[0] * shares) for total in information.totals(sizes[None]))
+    totals = information.totals(sizes[None])
+    sums, found = (_borrow(total[0] * shares) for total in totals)
+    counts = np.minimum(found, MOST_ERRORS_OF_ORIGIN * totals[1][0].max(axis=1, keepdims=True))
+    sums *= counts / np.where(found > 0, found, 1)
     points = np.maximum(now.ends - now.firsts, 1)[:, None]
     expected = prior.scale[now.series, None] * (1 + LOST_POINTS / points)
     trained = TRAINING_SHARE * points / np.arange(1, counts.shape[1] + 1)

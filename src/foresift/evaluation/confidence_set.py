@@ -5,28 +5,37 @@ import numpy as np
 from foresift.arrays import Flags, Floats, Ints
 from foresift.compiled import summing_kernel
 from foresift.evaluation.diebold_mariano import SAME_LOSS
+from foresift.evaluation.overlap import FEWEST_STRETCHES, reference, small_sample_factor
 
 RESAMPLES = 500
 FEWEST_ORIGINS = 8
 
 
 def confidence_set(
-    losses: Floats, bounds: Ints, present: Flags, seed: int, resamples: int = RESAMPLES
+    losses: Floats,
+    bounds: Ints,
+    overlaps: Ints,
+    present: Flags,
+    seed: int,
+    resamples: int = RESAMPLES,
 ) -> Floats:
     """MCS p-values, shape (series, horizon, selectors); NaN where there are too few origins.
 
-    `losses` and `bounds` are as for `compare_losses`; `present` has shape (selectors, series).
-    Resampling is by circular blocks of max(h, ∛n) origins, of which there must be two.
+    The arguments are as for `compare_losses`; `present` has shape (selectors, series). Resampling
+    is by circular blocks of max(overlap, ∛n) origins. The resamples share one variance, so they
+    miss its error and its bias: the statistic is first brought from Student's t to their scale.
     """
     longest = int(np.diff(bounds).max(initial=1))
     # Each block has its own row, so a series draws the same numbers in any batch.
     draws = np.random.default_rng(seed).random((longest, resamples))
     known = np.isfinite(losses)
-    return _p_values(np.where(known, losses, 0.0), known, bounds, present, draws)
+    return _p_values(np.where(known, losses, 0.0), known, bounds, overlaps, present, draws)
 
 
 @summing_kernel
-def _p_values(losses: Floats, known: Flags, bounds: Ints, present: Flags, draws: Floats) -> Floats:
+def _p_values(
+    losses: Floats, known: Flags, bounds: Ints, overlaps: Ints, present: Flags, draws: Floats
+) -> Floats:
     selectors, origins, horizon = losses.shape
     resamples = draws.shape[1]
     p_values = np.full((len(bounds) - 1, horizon, selectors), np.nan)
@@ -44,9 +53,10 @@ def _p_values(losses: Floats, known: Flags, bounds: Ints, present: Flags, draws:
                         sample[s, n] = losses[s, origin, step]
                         size = max(size, abs(sample[s, n]))
                 n += complete
-            block = max(step + 1, int(n ** (1 / 3) + 0.5))
-            if n < max(FEWEST_ORIGINS, 2 * block):
+            overlap = overlaps[series, step]
+            if n < max(FEWEST_ORIGINS, FEWEST_STRETCHES * overlap):
                 continue
+            block = max(overlap, int(n ** (1 / 3) + 0.5))
             for s in range(selectors):
                 twins[s] = _first_twin(sample, n, s, twins, size) if present[s, series] else -1
                 if twins[s] == s:
@@ -64,7 +74,9 @@ def _p_values(losses: Floats, known: Flags, bounds: Ints, present: Flags, draws:
                     if twins[s] == s:
                         for b in range(resamples):
                             deviations[s, b] += sums[s, picks[b] + length] - sums[s, picks[b]]
-            _eliminate(means, deviations, twins, p_values[series, step])
+            factor, freedom = reference(float(n), overlap, block)
+            factor *= small_sample_factor(float(n), block)
+            _eliminate(means, deviations, twins, factor, freedom, p_values[series, step])
     return p_values
 
 
@@ -82,7 +94,9 @@ def _first_twin(sample: Floats, n: int, selector: int, twins: Ints, size: float)
 
 
 @summing_kernel
-def _eliminate(means: Floats, deviations: Floats, twins: Ints, p_values: Floats) -> None:
+def _eliminate(
+    means: Floats, deviations: Floats, twins: Ints, factor: float, freedom: float, p_values: Floats
+) -> None:
     """Drop the selector with the highest studentised loss against the rest, until one is left."""
     selectors, resamples = deviations.shape
     alive, count = np.zeros(selectors, dtype=np.bool_), 0
@@ -111,6 +125,9 @@ def _eliminate(means: Floats, deviations: Floats, twins: Ints, p_values: Floats)
                     highest[b] = value if value > highest[b] else highest[b]
                 if worst < 0 or (means[s] - average) * precision > statistic:
                     worst, statistic = s, (means[s] - average) * precision
+        # Wallace's (1959) approximation to the Gaussian value with the tail of Student's t.
+        statistic = np.sqrt(freedom * np.log1p((factor * statistic) ** 2 / freedom))
+        statistic *= (8 * freedom + 1) / (8 * freedom + 3)
         beyond = 0
         for b in range(resamples):
             beyond += highest[b] > statistic

@@ -7,8 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from foresift.arrays import Codes, Floats, Ints
+from foresift.arrays import Floats, Ints
 from foresift.compiled import kernel
+from foresift.evaluation.overlap import (
+    FEWEST_STRETCHES,
+    bartlett_variance,
+    reference,
+    small_sample_factor,
+)
 
 TESTED, NO_DIFFERENCE, TOO_FEW, NO_VARIANCE = range(4)
 VERDICTS = (
@@ -20,6 +26,10 @@ VERDICTS = (
 FEWEST_ORIGINS = 5
 SAME_LOSS = 1e-10
 """Losses that differ by less than this share of their size differ by rounding alone."""
+COUNT, WEIGHT, MEAN, STATISTIC, STUDENT, FREEDOM, VERDICT, FIELDS = range(8)
+
+Pairs = tuple[Ints, Ints]
+"""The first and the second selector of each pair."""
 
 
 @dataclass(frozen=True)
@@ -32,31 +42,40 @@ class Comparisons:
     p_value: Any
     verdict: Any
 
+    @classmethod
+    def of(cls, found: Floats) -> Comparisons:
+        """From what `judge_mean` wrote along the last axis."""
+        from scipy.special import stdtr
+
+        verdict = found[..., VERDICT].astype(np.int8)
+        p_value, tested = np.where(verdict == NO_DIFFERENCE, 1.0, np.nan), verdict == TESTED
+        p_value[tested] = 2 * stdtr(found[tested, FREEDOM], -np.abs(found[tested, STUDENT]))
+        count = found[..., COUNT].astype(np.int64)
+        return cls(count, found[..., MEAN], found[..., STATISTIC], p_value, verdict)
+
 
 def diebold_mariano(first: Floats, second: Floats, horizon: int = 1, lags: int = 0) -> Comparisons:
-    """Test whether two sequences of `horizon`-step losses have the same mean."""
+    """The textbook test of two sequences of `horizon`-step losses, against Student's t with n - 1
+    degrees of freedom. Past one step that rejects too often; `compare_losses` does not."""
+    from scipy.special import stdtr
+
     losses = np.array([first, second], dtype=np.float64)[:, :, None]
-    found = compare_losses(losses, np.array([0, losses.shape[1]]), np.array([horizon]), lags)
-    count, difference, statistic, p_value, verdict = (a.item() for a in vars(found).values())
+    bounds, pair = np.array([0, losses.shape[1]]), (np.array([0]), np.array([1]))
+    found = compare_losses(losses, bounds, np.array([[horizon]]), pair, lags)
+    count, difference, statistic, _, verdict = (a.item() for a in vars(found).values())
+    p_value = float(2 * stdtr(count - 1, -abs(statistic))) if statistic else 1.0
     return Comparisons(count, difference, statistic, p_value, VERDICTS[verdict])
 
 
-def compare_losses(losses: Floats, bounds: Ints, horizons: Ints, lags: int) -> Comparisons:
-    """Test every pair of selectors, in the order of `triu_indices`.
+def compare_losses(
+    losses: Floats, bounds: Ints, overlaps: Ints, pairs: Pairs, lags: int = 0
+) -> Comparisons:
+    """Test pairs of selectors at each step. Results have shape (series, horizon, pairs).
 
-    `losses` has shape (selectors, origins, horizons), with NaN where there is no actual; series
-    `i` owns the origins `bounds[i]:bounds[i + 1]`. Results have shape (series, horizons, pairs).
+    `losses` has shape (selectors, origins, horizon), with NaN where there is no actual. Series
+    `i` owns the origins `bounds[i]:bounds[i + 1]`, and the row `i` of `overlaps`.
     """
-    from scipy.special import stdtr
-
-    firsts, seconds = np.triu_indices(len(losses), 1)
-    count, difference, statistic, verdict = _statistics(
-        losses, bounds, horizons, firsts, seconds, lags
-    )
-    p_value = np.where(verdict == NO_DIFFERENCE, 1.0, np.nan)
-    tested = verdict == TESTED
-    p_value[tested] = 2 * stdtr(count[tested] - 1, -np.abs(statistic[tested]))
-    return Comparisons(count, difference, statistic, p_value, verdict)
+    return Comparisons.of(_by_step(losses, bounds, overlaps, *pairs, lags))
 
 
 def holm(p_values: Floats) -> Floats:
@@ -70,47 +89,54 @@ def holm(p_values: Floats) -> Floats:
 
 
 @kernel
-def _statistics(
-    losses: Floats, bounds: Ints, horizons: Ints, firsts: Ints, seconds: Ints, lags: int
-) -> tuple[Ints, Floats, Floats, Codes]:
-    """d̄ / √(Ŝ/n) · √((n - h)(n - h + 1)) / n, with Ŝ Bartlett's long-run variance of d."""
-    shape = (len(bounds) - 1, len(horizons), len(firsts))
-    counts, verdicts = np.zeros(shape, dtype=np.int64), np.zeros(shape, dtype=np.int8)
-    means, statistics = np.full(shape, np.nan), np.full(shape, np.nan)
-    d = np.empty(losses.shape[1])
-    for series in range(shape[0]):
-        for step, h in enumerate(horizons):
+def judge_mean(terms: Floats, weights: Floats, overlap: int, lags: int, found: Floats) -> None:
+    """Test that the mean Σ terms / Σ weights is zero. Overwrites `terms`.
+
+    The statistic is d̄ / √(Ŝ/n) · √((n - q)(n - q + 1)) / n, with q the overlap and Ŝ Bartlett's
+    long-run variance. Unequal weights make n smaller, by Satterthwaite's rule.
+    """
+    count = total = weight = squares = fourths = largest = 0.0
+    for t in range(len(terms)):
+        count, total, weight = count + (weights[t] > 0), total + terms[t], weight + weights[t]
+        squares, fourths = squares + weights[t] ** 2, fourths + weights[t] ** 4
+        largest = max(largest, abs(terms[t]))
+    n, width = squares**2 / fourths, max(overlap, lags + 1)
+    factor, found[FREEDOM] = reference(n, overlap, width)
+    found[COUNT], found[WEIGHT] = count, weight
+    found[MEAN], found[STATISTIC] = total / weight, np.nan
+    if count and largest == 0:
+        found[STATISTIC], found[VERDICT] = 0.0, NO_DIFFERENCE
+    elif count < FEWEST_ORIGINS or found[FREEDOM] < FEWEST_STRETCHES - 1 - 1e-9:
+        found[VERDICT] = TOO_FEW
+    else:
+        for t in range(len(terms)):
+            terms[t] = (terms[t] - weights[t] * found[MEAN]) / largest
+        variance = bartlett_variance(terms, width)
+        found[VERDICT] = TESTED if variance > SAME_LOSS**2 else NO_VARIANCE
+        if variance > SAME_LOSS**2:
+            found[STATISTIC] = total / largest / np.sqrt(variance) * small_sample_factor(n, overlap)
+    found[STUDENT] = factor * found[STATISTIC]
+
+
+@kernel
+def _by_step(
+    losses: Floats, bounds: Ints, overlaps: Ints, firsts: Ints, seconds: Ints, lags: int
+) -> Floats:
+    found = np.empty((len(bounds) - 1, losses.shape[2], len(firsts), FIELDS))
+    d, ones = np.empty(losses.shape[1]), np.ones(losses.shape[1])
+    for series in range(len(bounds) - 1):
+        for step in range(losses.shape[2]):
             for pair in range(len(firsts)):
-                place = (series, step, pair)
-                n, mean, size, largest = 0, 0.0, 0.0, 0.0
+                n, size, largest = 0, 0.0, 0.0
                 for origin in range(bounds[series], bounds[series + 1]):
                     one = losses[firsts[pair], origin, step]
                     other = losses[seconds[pair], origin, step]
                     if np.isfinite(one - other):
                         d[n] = one - other
-                        mean += d[n]
                         size, largest = max(size, abs(one)), max(largest, abs(d[n]))
                         n += 1
-                mean /= n
-                counts[place], means[place] = n, mean
-                if n and largest <= SAME_LOSS * size:
-                    statistics[place], verdicts[place] = 0.0, NO_DIFFERENCE
-                    continue
-                if n < max(FEWEST_ORIGINS, h + 1):
-                    verdicts[place] = TOO_FEW
-                    continue
-                # Bartlett's estimate is the mean square of sums over `width` points.
-                width = max(h, lags + 1)
-                moving = squares = 0.0
-                for t in range(n + width - 1):
-                    if t < n:
-                        moving += (d[t] - mean) / largest
-                    if t >= width:
-                        moving -= (d[t - width] - mean) / largest
-                    squares += moving * moving
-                if squares <= SAME_LOSS**2:
-                    verdicts[place] = NO_VARIANCE
-                else:
-                    scale = np.sqrt((n - h) * (n - h + 1) * width / squares)
-                    statistics[place] = mean / largest * scale
-    return counts, means, statistics, verdicts
+                if largest <= SAME_LOSS * size:
+                    d[:n] = 0.0
+                own = found[series, step, pair]
+                judge_mean(d[:n], ones[:n], overlaps[series, step], lags, own)
+    return found

@@ -54,10 +54,6 @@ class Forecasts:
     def median(self) -> Floats:
         return self.value - self.raised
 
-    def first_uncertain(self) -> Ints:
-        """The first step with a spread, kept as an axis. A known zero has none."""
-        return (self.spread > 0).argmax(axis=-1)[..., None]
-
     def mean(self) -> Floats:
         """The expected outcome, whether `value` is that or the median."""
         means = np.array(self.value)

@@ -12,13 +12,16 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from foresift.arrays import Floats, Ints, offsets_of
+from foresift.arrays import Floats, Ints
 from foresift.chain.plan import make_plan
 from foresift.chain.run import run_panel
 from foresift.data.panel import Panel
-from foresift.evaluation.diebold_mariano import compare_losses
+from foresift.evaluation.diebold_mariano import Comparisons
 from foresift.evaluation.forecasts import Forecasts, losses
+from foresift.evaluation.joint_tests import compare_over_series, compare_over_steps, sum_over_series
 from foresift.evaluation.origins import Origins
+from foresift.evaluation.overlap import overlaps, spacings
+from foresift.evaluation.timeline import Timeline
 from foresift.production.checks import error_p_values
 from foresift.production.models import Models
 from foresift.production.rows import Dates, among_last, instants, means, series_in
@@ -30,6 +33,7 @@ from foresift.settings.promotion import Promotion
 from foresift.settings.schema import Settings
 
 _COLUMNS = ["unique_id", "cutoff", "h", "selector", "y", "forecast", "std_error"]
+_PAIR = np.array([0]), np.array([1])
 
 
 class Rules(NamedTuple):
@@ -45,9 +49,13 @@ class ChallengerTest:
     champion_loss: Floats
     challenger_loss: Floats
     p_value: Floats
-    """Of the one-sided Diebold-Mariano test; low if the challenger is better."""
+    """Of the one-sided test over all steps; low if the challenger is better."""
     error_p: Floats
     """Of the error check on the champion's one-step forecasts."""
+    panel_p: Floats
+    """Of the test over the panel, for the series that took part in it."""
+    panel_gain: Floats
+    """The share by which the challenger's loss is lower there."""
 
 
 def try_challenger(
@@ -59,7 +67,7 @@ def try_challenger(
     unseen = champion.fact("unseen", panel.ids, np.iinfo(np.int64).max)
     first_new = dates.first_from(np.arange(count), unseen)
     contested = np.flatnonzero(first_new < panel.offsets[1:])
-    nothing = ChallengerTest(np.zeros(count, dtype=np.int64), *np.full((4, count), np.nan))
+    nothing = ChallengerTest(np.zeros(count, dtype=np.int64), *np.full((6, count), np.nan))
     if len(contested) == 0:
         return nothing
     backtest = _own_backtest(settings, result, panel, contested)
@@ -87,11 +95,19 @@ def try_challenger(
     error_p = error_p_values(owners[recent], errors[recent], freedom, count)
     # The challenger's backtest keeps no Box-Cox power, so both intervals are taken as symmetric.
     replayed.forecasts.power[:], replayed.forecasts.raised[:] = 1, 0
-    loss = (settings.evaluation or Evaluation()).loss
+    evaluation, rule = settings.evaluation or Evaluation(), rules.promotion
     both = np.array(
-        [losses(loss, f, actuals, settings.levels) for f in (replayed.forecasts, rival)]
+        [losses(evaluation.loss, f, actuals, settings.levels) for f in (replayed.forecasts, rival)]
     )
-    return ChallengerTest(*_compare(both, origins, count), error_p)
+    sizes, *mean_losses = _mean_losses(both, origins, count)
+    bounds, overlap = origins.bounds(count), overlaps(spacings(origins, count), shape[1])
+    p_values = _one_sided(compare_over_steps(both, bounds, overlap, _PAIR, evaluation.relative))
+    joint, pooled = np.full((2, count), np.nan), sizes >= rule.min_origins
+    if rule.test == "panel" and pooled.any():
+        own = pooled[origins.series]
+        together = np.ascontiguousarray(both[:, own]), origins.take(own)
+        joint[:, pooled] = np.array(_panel_test(*together, panel, evaluation.relative))[:, None]
+    return ChallengerTest(sizes, mean_losses[0], mean_losses[1], p_values[:, 0], error_p, *joint)
 
 
 def _own_backtest(settings: Settings, result: Result, panel: Panel, wanted: Ints) -> pa.Table:
@@ -109,21 +125,27 @@ def _own_backtest(settings: Settings, result: Result, panel: Panel, wanted: Ints
     return pa.Table.from_batches(pieces) if pieces else tables["backtest"]
 
 
-def _compare(both: Floats, origins: Origins, count: int) -> tuple[Ints, Floats, Floats, Floats]:
-    """Test losses of shape (2, origins, horizon), as their mean over each origin's known steps."""
+def _mean_losses(both: Floats, origins: Origins, count: int) -> tuple[Ints, Floats, Floats]:
+    """By series: its scored origins, and the mean over them of each one's mean loss."""
     known = np.isfinite(both[0] - both[1])
     scored = known.any(axis=1)
     by_origin = np.where(known, both, 0).sum(axis=2)[:, scored] / known.sum(axis=1)[scored]
     series, sizes = origins.series[scored], np.bincount(origins.series[scored], minlength=count)
-    # How many origins share a target. A few origins cannot show a long overlap, so it is capped.
-    ends, bounds = np.append(origins.ends[scored], 0), offsets_of(sizes)
-    spacing = np.maximum((ends[bounds[1:] - 1] - ends[bounds[:-1]]) // np.maximum(sizes - 1, 1), 1)
-    overlaps = np.clip(-(-both.shape[2] // spacing), 1, np.maximum(sizes // 2, 1))
-    p_values = np.full(count, np.nan)
-    for overlap in np.unique(overlaps):
-        group = overlaps == overlap
-        own = np.ascontiguousarray(by_origin[:, group[series], None])
-        found = compare_losses(own, offsets_of(sizes[group]), np.array([overlap]), 0)
-        half = found.p_value[:, 0, 0] / 2
-        p_values[group] = np.where(found.statistic[:, 0, 0] > 0, half, 1 - half)
-    return sizes, means(series, by_origin[0], count), means(series, by_origin[1], count), p_values
+    return sizes, means(series, by_origin[0], count), means(series, by_origin[1], count)
+
+
+def _panel_test(
+    both: Floats, origins: Origins, panel: Panel, relative: bool
+) -> tuple[float, float]:
+    """The one-sided p-value over all series and steps, and the challenger's gain as a share."""
+    cutoffs = panel.stamps[panel.offsets[origins.series] + origins.ends - 1]
+    timeline = Timeline(panel, origins)
+    places, bounds = timeline.places(cutoffs), origins.bounds(len(panel))
+    totals = sum_over_series(both, bounds, places, _PAIR, relative)
+    found = compare_over_series(totals, timeline.overlaps(both.shape[2]))
+    lead = float(found.mean_difference[0, 0])
+    return float(_one_sided(found)[0, 0]), 2 * lead / (2 + lead) if relative else lead
+
+
+def _one_sided(found: Comparisons) -> Floats:
+    return np.where(found.statistic > 0, found.p_value / 2, 1 - found.p_value / 2)

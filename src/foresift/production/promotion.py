@@ -39,6 +39,8 @@ class Case(NamedTuple):
     challenger_loss: float
     p_value: float
     error_p: float
+    panel_p: float = np.nan
+    panel_gain: float = np.nan
 
 
 def judge(
@@ -78,6 +80,7 @@ def _by_series(
     promoted, reasons = zip(*(verdict(case, rules) for case in cases), strict=True)
     actions = [PROMOTED if wins else KEPT for wins in promoted]
     evidence = {name: getattr(contest, name) for name in EVIDENCE}
+    evidence["p_value"] = np.where(np.isnan(contest.panel_gain), contest.p_value, contest.panel_p)
     winners = [name for name, wins in zip(ids, promoted, strict=True) if wins]
     table = decision_table(ids, actions, reasons, champion, challenger, **evidence)
     return PromotionDecision(table, champion.adopting(challenger, winners) if winners else None)
@@ -111,21 +114,31 @@ def verdict(case: Case, rules: Rules) -> tuple[bool, str]:
             f"Too little evidence: {case.origins} fair origins since the champion was chosen,"
             f" of the {rule.min_origins} needed."
         )
-    gain = case.champion_loss - case.challenger_loss
-    test = "" if np.isnan(case.p_value) else f", p = {case.p_value:.2g}"
-    evidence = (
-        f"loss {case.challenger_loss:.4g} against {case.champion_loss:.4g} over {case.origins}"
-        f" origins{test}"
-    )
-    if not gain > 1e-9 * abs(case.champion_loss):
+    gain, p_value, evidence = _evidence(case)
+    if not gain > 1e-9:
         return False, f"The challenger is no better: {evidence}."
-    if gain < rule.margin * abs(case.champion_loss):
+    if gain < rule.margin:
         return False, f"The challenger is not better by the margin of {rule.margin:g}: {evidence}."
     if rule.rule == "better":
         return True, f"The challenger is better: {evidence}."
-    if case.p_value < rule.significance:
+    if p_value < rule.significance:
         return True, f"The challenger is significantly better: {evidence}."
     return False, f"The challenger is not significantly better: {evidence}."
+
+
+def _evidence(case: Case) -> tuple[float, float, str]:
+    """The share by which the challenger's loss is lower, its p-value, and both in words."""
+    if np.isnan(case.panel_gain):
+        gain = (case.champion_loss - case.challenger_loss) / (abs(case.champion_loss) or 1)
+        p_value, losses = (
+            case.p_value,
+            f"{case.challenger_loss:.4g} against {case.champion_loss:.4g}",
+        )
+        said = f"loss {losses} over {case.origins} origins"
+    else:
+        gain, p_value = case.panel_gain, case.panel_p
+        said = f"loss {-gain:+.1%} over the panel"
+    return gain, p_value, said + ("" if np.isnan(p_value) else f", p = {p_value:.2g}")
 
 
 def _failure(case: Case, rules: Rules) -> str | None:

@@ -43,6 +43,14 @@ CORRECTIONS = (
         "selectors that dropped out",
         rows={"backtest": "unique_id selector", "accuracy": "unique_id selector"},
     ),
+    Correction(
+        "0.2.0",
+        "level of the tests",
+        columns={
+            "comparisons": "statistic p_value p_adjusted verdict",
+            "confidence_set": "p_value included",
+        },
+    ),
 )
 
 

@@ -25,6 +25,7 @@ def headline_metrics(result: Contents) -> list[Metric]:
         for status, count in summary["series"].items()
     ]
     found += [(f"rejected_{test}", 0, count) for test, count in summary["rejected"].items()]
+    found += [(f"fit/{key}", 0, count) for key, count in summary.get("fit", {}).items()]
     if accuracy := summary["accuracy"]:
         found += [(key, 0, accuracy[key]) for key in ("mase", "relative_mae")]
         found += [(f"coverage-{level}", 0, share) for level, share in accuracy["coverage"].items()]

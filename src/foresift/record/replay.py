@@ -23,7 +23,7 @@ from foresift.results.provenance import describe_plan, environment, environment_
 from foresift.results.scans import numbered, rows_of, scan, schema
 from foresift.settings.pools import Pool
 from foresift.settings.schema import Settings
-from foresift.tables import Tables
+from foresift.tables import Tables, text
 
 logger = logging.getLogger(__name__)
 
@@ -41,6 +41,7 @@ class _Findings:
     causes: Counter[Cause] = field(default_factory=Counter)
     """How many series differ for each."""
     sentences: dict[Cause, list[str]] = field(default_factory=lambda: defaultdict(list))
+    of_panel: list[str] = field(default_factory=list)
     rows: int = 0
 
     def add(self, cause: Cause, sentences: Sequence[str]) -> None:
@@ -78,6 +79,10 @@ def check_replay(
     corrected = list(outdated.sentences(record.provenance["tables"]))
     notes += corrected
     found = _Replay(record, plan, panel, not changes, tolerance, outdated).run(bool(series))
+    if found.of_panel and not found.causes:
+        cause = Cause.VERSION if changes else Cause.EDITED
+        summary = f"The replay differs in a table of the whole panel. {_EXPLANATIONS[cause]}"
+        return Check("replay", summary, found.of_panel + notes, cause)
     if not found.causes:
         some = f" of {plan.series_count:,}" if series else ""
         summary = (
@@ -121,9 +126,12 @@ class _Replay:
         names = list(tables if self.same_code else manifest["tables"])
         names = [n for n in names if manifest["data"]["file"] or n not in COPIES_OF_DATA]
         order, only = numbered(self.panel.ids), pa.array(self.panel.ids) if partial else None
-        cursors = {name: Cursor(scan(tables, name, ids=only), order) for name in names}
+        whole = [name for name in names if "unique_id" not in schema(tables, name).names]
+        cursors = {n: Cursor(scan(tables, n, ids=only), order) for n in names if n not in whole}
+        of_panel: Tables = {}
         end = 0
         for replayed in run_chain(self.plan, self.panel):
+            of_panel |= {name: replayed[name] for name in whole if name in replayed}
             # A piece without `series` is of the whole panel, and follows the last batch.
             first = end if "series" in replayed else 0
             end += len(replayed.get("series", ()))
@@ -134,7 +142,19 @@ class _Replay:
             }
             self._compare(recorded, replayed, self.panel.ids[first:end], found)
             logger.info("Replayed %d of %d series", end, len(self.panel), extra={"passing": True})
+        if not partial:
+            for name, table in of_panel.items():
+                self._compare_whole(name, tables[name], table, found)
         return found
+
+    def _compare_whole(self, name: str, old: pa.Table, new: pa.Table, found: _Findings) -> None:
+        """A table about the whole panel, which must differ if any series does."""
+        found.rows += len(old)
+        new = self.outdated.comparable(name, old, new)
+        old, new = (t.append_column("unique_id", text(np.zeros(len(t)), [""])) for t in (old, new))
+        file = self.record.provenance["tables"].get(name, {}).get("file", name)
+        for difference in compare_table(name, old, new, [""], self.tolerance):
+            found.of_panel.append(f"{file} {difference.sentence}.")
 
     def _compare(
         self, recorded: Tables, replayed: Tables, ids: list[str], found: _Findings

@@ -7,15 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from foresift.report.blocks import Cell, Grid, Switch, Table
-from foresift.report.charts import Chart, spaced
+from foresift.report.blocks import Table
+from foresift.report.charts import Chart
 from foresift.report.series_tables import LOSS_COLUMNS, LOSS_NAMES, SeriesTables
 from foresift.report.wording import (
-    NOTHING,
     column_format,
-    missing,
-    number,
-    p_value,
     percent,
     ratio,
     shorten,
@@ -36,7 +32,7 @@ def backtest_parts(evidence: SeriesTables) -> list[Any]:
     return [lead, *filter(None, charts), _accuracy(evidence)]
 
 
-def _ranked(evidence: SeriesTables) -> list[str]:
+def ranked_names(evidence: SeriesTables) -> list[str]:
     """The decision, then the selectors from the lowest loss."""
     losses = evidence.by_selector[LOSS_COLUMNS[evidence.run.loss]].sort_values(kind="stable")
     return list(dict.fromkeys([evidence.run.decision, *losses.index]))
@@ -44,7 +40,7 @@ def _ranked(evidence: SeriesTables) -> list[str]:
 
 def _lines(chart: Chart, evidence: SeriesTables, points: dict[str, tuple[Any, Any]]) -> Chart:
     """The decision stands out, its two best rivals are named, and the rest are grey."""
-    decision, *others = _ranked(evidence)[:MOST_SELECTORS]
+    decision, *others = ranked_names(evidence)[:MOST_SELECTORS]
     rivals: list[str] = []
     for name in others:
         # A line that lies under another would be in the legend, but not to be seen.
@@ -121,71 +117,8 @@ def _accuracy(evidence: SeriesTables) -> Table:
             ratio(evidence.relative_errors.get(name)),
             *(percent(means.at[name, column]) for column in coverages),
         ]
-        for name in _ranked(evidence)
+        for name in ranked_names(evidence)
     ]
     headings = ["mean over steps", *(LOSS_NAMES[loss] for loss in losses), "MASE", "rel. MAE"]
     headings += [f"in {column.removeprefix('coverage-')}%" for column in coverages]
     return Table(headings, rows, "l".ljust(len(headings), "r")).without_empty_columns()
-
-
-def comparison_parts(evidence: SeriesTables, most_steps: int) -> list[Any]:
-    tests = evidence["comparisons"]
-    if tests.empty:
-        return []
-    if not np.isfinite(tests.p_value).any():
-        return [f"The selectors are {tests.verdict.iloc[0].replace(':', ',')}."]
-    tested = {*tests["first"], *tests["second"]}
-    ranked = [name for name in _ranked(evidence) if name in tested]
-    names = ranked[:MOST_SELECTORS]
-    steps = spaced(range(1, evidence.run.horizon + 1), most_steps)
-    matrices = {str(step): _matrix(evidence, tests[tests.h == step], names, step) for step in steps}
-    cut = len(ranked) > len(names) or len(steps) < evidence.run.horizon
-    more = ["Other steps and selectors are in `comparisons` and `confidence_set`."] if cut else []
-    return [Switch("Step", matrices), *_confidence_set(evidence, names, steps), *more]
-
-
-def _matrix(evidence: SeriesTables, tests: pd.DataFrame, names: list[str], step: int) -> Grid:
-    run, cells = evidence.run, {}
-    for first, second, statistic, adjusted, verdict in zip(
-        tests["first"],
-        tests["second"],
-        tests.statistic,
-        tests.p_adjusted,
-        tests.verdict,
-        strict=True,
-    ):
-        for pair, own in (((first, second), statistic), ((second, first), -statistic)):
-            if missing(own) or verdict != "tested":
-                cells[pair] = Cell(NOTHING if missing(own) else "=", "", verdict)
-            else:
-                style = "" if adjusted >= run.significance else "better" if own < 0 else "worse"
-                cells[pair] = Cell(f"{own:z.1f}", style, f"adjusted p {p_value(adjusted)}")
-    rows = [
-        (f"{index}. {name}", [cells.get((name, other), Cell("", "blank")) for other in names])
-        for index, name in enumerate(names, 1)
-    ]
-    note = (
-        f"Negative where the row has the lower {LOSS_NAMES[run.loss]}. Blue: the row is better at "
-        f"{run.level} after Holm's adjustment. Orange: it is worse."
-    )
-    headings = ["against", *(str(index) for index in range(1, len(names) + 1))]
-    return Grid(f"Diebold–Mariano statistics at step {step}", note, headings, rows)
-
-
-def _confidence_set(evidence: SeriesTables, names: list[str], steps: list[int]) -> list[Any]:
-    found = {(row.selector, row.h): row for row in evidence["confidence_set"].itertuples()}
-    if all(missing(row.p_value) for row in found.values()):
-        return ["There are too few origins for a model confidence set."]
-
-    def cell(row: Any) -> Cell:
-        if row is None or missing(row.p_value):
-            return Cell(NOTHING, "", "too few origins")
-        style, tip = ("near1", "in the set") if row.included else ("out", "excluded")
-        return Cell(f"{row.p_value:.2f}", style, f"{tip}, p {number(row.p_value, 2)}")
-
-    rows = [(name, [cell(found.get((name, step))) for step in steps]) for name in names]
-    note = (
-        f"p-values. Shaded selectors cannot be told from the best at {evidence.run.level}; the "
-        "others are excluded."
-    )
-    return [Grid("Model confidence set", note, ["step", *map(str, steps)], rows)]

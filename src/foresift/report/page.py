@@ -11,8 +11,9 @@ from typing import Any
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup, escape
 
-from foresift.report.backtest_view import backtest_parts, comparison_parts
+from foresift.report.backtest_view import backtest_parts
 from foresift.report.blocks import Code, Fold, Section, Story
+from foresift.report.comparison_view import comparison_parts, panel_parts
 from foresift.report.criteria_view import criteria_parts
 from foresift.report.forecast_view import forecast_parts
 from foresift.report.panel_view import notable_series, overview_charts, series_listing
@@ -26,7 +27,7 @@ from foresift.results.contents import Contents
 from foresift.results.overview import overview, tally_of
 from foresift.results.provenance import outline
 from foresift.results.scans import rows_of
-from foresift.tables import COLUMNS
+from foresift.tables import COLUMNS, to_frame
 
 TEMPLATES = Path(__file__).with_name("templates")
 MOST_STEPS, MOST_STEPS_IN_PANEL = 24, 12
@@ -109,6 +110,7 @@ def _panel_sections(result: Contents, run: Run) -> list[Section]:
     command = f"foresift report {record_argument(run.manifest)} --series {shlex.quote(example)}"
     sections = [
         Section("Accuracy", overview_charts(run, overview(result), tally)),
+        Section("Comparisons", panel_parts(run, to_frame(result.tables["panel_comparisons"]))),
         Section("Series", [series_listing(tally, result.panel, list(details))]),
         Section("Detail", [*details.values(), "For the full report of any series:", Code(command)]),
     ]

@@ -8,7 +8,8 @@ import numpy as np
 
 from foresift.data.panel import Panel
 from foresift.report.charts import Chart
-from foresift.report.series_tables import TEST_NAMES, Run
+from foresift.report.fit_story import DEFECT_NAMES
+from foresift.report.series_tables import Run
 from foresift.report.wording import missing, shorten, visible
 from foresift.results.scans import positions
 from foresift.results.tally import Tally
@@ -106,8 +107,8 @@ def series_listing(tally: Tally, panel: Panel | None, detailed: list[str]) -> Li
         return words.setdefault(text, len(words))
 
     for i in order:
-        tests = [TEST_NAMES.get(test, test) for test, found in tally.rejected.items() if found[i]]
-        note = reasons[i] or (f"Rejected by {' and '.join(tests)}." if tests else "")
+        defects = [DEFECT_NAMES[test] for test, found in tally.defects.items() if found[i]]
+        note = reasons[i] or (f"Fit rejected: {' and '.join(defects)}." if defects else "")
         leader = f"{tally.models[i]} · {tally.names[tally.leader[i]]}" if tally.models[i] else ""
         row = [
             visible(shorten(tally.ids[i], 200)),

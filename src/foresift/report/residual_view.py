@@ -92,9 +92,10 @@ def _tests(evidence: SeriesTables) -> list[Fold]:
     ]
     headings = ["selector", "model", "test", "lags", "statistic", "p", f"at {evidence.run.level}"]
     parts = [
-        "Ljung–Box looks for autocorrelation in the residuals, and portmanteau in their squares.",
+        "Ljung–Box looks for autocorrelation in the residuals, and portmanteau in their squares. "
+        "Among many tests some reject by chance, so the warnings judge the decision itself.",
         Table(headings, rows, "llnrrrn"),
         *(["The rest are in `diagnostics`."] if len(tests) > MOST_TESTS else []),
     ]
     aside = f"{tests.rejected.sum():,} of {plural(len(tests), 'test')} reject"
-    return [Fold("Goodness-of-fit tests", aside, parts, len(tests) <= 12)]
+    return [Fold("Goodness-of-fit tests of each model", aside, parts, len(tests) <= 12)]

@@ -5,6 +5,8 @@ import math
 from typing import Any
 
 from foresift.report.blocks import Section, Table
+from foresift.report.comparison_story import overall_sentences, step_sentences
+from foresift.report.fit_story import fit_passed, fit_warnings
 from foresift.report.series_tables import (
     LOSS_COLUMNS,
     LOSS_NAMES,
@@ -14,13 +16,11 @@ from foresift.report.series_tables import (
 )
 from foresift.report.wording import (
     NOTHING,
-    at_steps,
     column_format,
     compared,
     joined,
     missing,
     number,
-    p_value,
     percent,
     plural,
     ratio,
@@ -41,14 +41,6 @@ _STEP_NAMES = {
     "classical": "seasonal adjustment",
     "stl": "STL adjustment",
 }
-_FINDINGS = {
-    "ljung_box": ("Ljung–Box", "autocorrelation remains in the residuals"),
-    "portmanteau": (
-        "The portmanteau test",
-        "the variance of the residuals moves in a way that is not modelled, so intervals can be"
-        " too narrow in turbulent periods",
-    ),
-}
 
 
 def series_sections(evidence: SeriesTables, brief: bool = True) -> list[Section]:
@@ -58,7 +50,7 @@ def series_sections(evidence: SeriesTables, brief: bool = True) -> list[Section]
         return [Section("Warnings", [f"This series has no forecast. {reason}"], warning=True)]
     sections = [
         Section("Decision", _decision(evidence, brief)),
-        Section("Evidence", [*_backtest(evidence), *_comparisons(evidence), *_passed(evidence)]),
+        Section("Evidence", _evidence(evidence)),
         Section("Warnings", _warnings(evidence, brief), warning=True),
         Section("Forecast", [forecast_table(evidence, brief)]),
     ]
@@ -168,6 +160,12 @@ def transform_words(written: str) -> str:
     return ", ".join(_STEP_NAMES.get(name, name) for name in names)
 
 
+def _evidence(evidence: SeriesTables) -> list[str]:
+    run, overall = evidence.run, evidence["overall_comparisons"]
+    tests = [*overall_sentences(run, overall), *step_sentences(run, evidence["comparisons"])]
+    return [*_backtest(evidence), *tests, *fit_passed(run, evidence["decision_fit"])]
+
+
 def _backtest(evidence: SeriesTables) -> list[str]:
     run, own = evidence.run, evidence.own_accuracy
     if own.empty:
@@ -191,59 +189,9 @@ def coverage_sentence(shares: dict[str, Any]) -> list[str]:
     return [f"The {joined(levels)} intervals covered {joined(covered)} of the outcomes."]
 
 
-def _comparisons(evidence: SeriesTables) -> list[str]:
-    run, tests = evidence.run, evidence["comparisons"]
-    tests = tests[(tests["first"] == run.decision) | (tests["second"] == run.decision)]
-    if tests.empty:
-        return []
-    if tests.verdict.str.startswith("not testable").all():
-        return [f"Diebold–Mariano: {tests.verdict.iloc[0].replace(':', ',')}."]
-    first = tests["first"] == run.decision
-    tests = tests.assign(
-        rival=tests["second"].where(first, tests["first"]),
-        ahead=(tests.mean_difference < 0) == first,
-    )
-    clear, findings = tests[tests.p_adjusted < run.significance], []
-    for word, side in (("better", clear[clear.ahead]), ("worse", clear[~clear.ahead])):
-        by_rival = side.groupby("rival", sort=False).h.agg(list)
-        texts = [f"{rival} {at_steps(steps, run.horizon)}" for rival, steps in by_rival.items()]
-        findings += [f"{word} than {joined(texts, 3)}"] if texts else []
-    if rest := tests.rival.nunique() - clear.rival.nunique():
-        others = joined(list(tests.rival[~tests.rival.isin(clear.rival)].unique()))
-        named = others if rest <= 2 else f"the other {rest}" if findings else "any selector"
-        findings.append(f"no significant difference from {named}")
-    return [f"Diebold–Mariano at {run.level}, Holm-adjusted: {'; '.join(findings)}."]
-
-
-def _passed(evidence: SeriesTables) -> list[str]:
-    tests = evidence.of_members("diagnostics").dropna(subset="p_value")
-    if tests.empty or tests.rejected.any():
-        return []
-    lowest = p_value(tests.p_value.min())
-    return [f"Goodness of fit: no test rejects at {evidence.run.level} (lowest p = {lowest})."]
-
-
-def _rejections(evidence: SeriesTables) -> list[str]:
-    tests, sentences = evidence.of_members("diagnostics"), []
-    several = evidence.members.selector.map(evidence.run.pool).nunique() > 1
-    for test, rows in tests[tests.rejected].groupby("test", sort=False):
-        name, meaning = _FINDINGS.get(test, (test, "the model does not fit"))
-        count = (tests.test == test).sum()
-        worst = list(dict.fromkeys(rows.sort_values("p_value", kind="stable").model))
-        highest = p_value(rows.p_value.max())
-        relation = "< 0.001" if highest[0] == "<" else f"{'≤' if len(rows) > 1 else '='} {highest}"
-        models = f"{joined(worst, 3)} (p {relation})"
-        if count > 1 and (several or len(rows) > 1):
-            share = f"all {count}" if len(rows) == count else f"{len(rows)} of the {count}"
-            which = "most clearly" if worst[3:] else "namely"
-            models = f"{share} fitted models (p {relation}), {which} {joined(worst[:3])}"
-        sentences.append(f"{name} rejects {models}: {meaning}.")
-    return sentences
-
-
 def _warnings(evidence: SeriesTables, brief: bool) -> list[str]:
     run, events = evidence.run, evidence["events"]
-    sentences = _rejections(evidence)
+    sentences = fit_warnings(run, evidence["decision_fit"])
     relative = evidence.relative_errors.get(run.decision)
     if relative is not None and relative >= 1.005:
         sentences.append(f"In the backtest, {run.baseline} did better than this decision.")

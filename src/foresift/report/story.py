@@ -3,12 +3,15 @@
 from typing import Any
 
 from foresift.report.blocks import Section, Story, Table
+from foresift.report.comparison_story import panel_sentences
+from foresift.report.fit_story import panel_fit
 from foresift.report.series_story import coverage_sentence, series_sections
-from foresift.report.series_tables import LOSS_NAMES, TEST_NAMES, Run, SeriesTables
+from foresift.report.series_tables import LOSS_NAMES, Run, SeriesTables
 from foresift.report.wording import compared, joined, percent, plural, ratio, shorten
 from foresift.results.contents import Contents
 from foresift.results.overview import overview
 from foresift.results.provenance import outline
+from foresift.tables import to_frame
 
 MOST_TROUBLED = 5
 _EVENTS = {
@@ -30,7 +33,7 @@ def tell(result: Contents, brief: bool = True) -> Story:
         sections = series_sections(SeriesTables(run, name, result.tables), brief)
     else:
         size = f"{plural(data['series'], 'series')}, {size}"
-        sections = _panel_sections(run, overview(result), brief)
+        sections = _panel_sections(run, result, brief)
     ahead = plural(run.horizon, "step")
     first, last = (_period(data[end], data["frequency"]) for end in ("first", "last"))
     subtitle = f"{size} from {first} to {last}, forecast {ahead} ahead"
@@ -42,11 +45,14 @@ def _period(date: str, frequency: str) -> str:
     return date.removesuffix(endings.get(frequency, ""))
 
 
-def _panel_sections(run: Run, summary: dict[str, Any], brief: bool) -> list[Section]:
+def _panel_sections(run: Run, result: Contents, brief: bool) -> list[Section]:
+    summary, accuracy = overview(result), _accuracy(run, overview(result))
+    tests = panel_sentences(run, to_frame(result.tables["panel_comparisons"]))
+    passed, warnings = panel_fit(run, summary.get("fit"))
     sections = [
         Section("Decision", _decision(run, summary)),
-        Section("Evidence", _accuracy(run, summary)),
-        Section("Warnings", _warnings(run, summary, brief), warning=True),
+        Section("Evidence", [accuracy[0], *tests, *accuracy[1:], *passed]),
+        Section("Warnings", [*warnings, *_warnings(run, summary, brief)], warning=True),
     ]
     return [section for section in sections if section.parts]
 
@@ -106,12 +112,6 @@ def _warnings(run: Run, summary: dict[str, Any], brief: bool) -> list[str | Tabl
     parts: list[str | Table] = list(run.manifest["source"].get("warnings", ()))
     if accuracy and (accuracy["relative_mae"] or 1) >= 1.005:
         parts.append(f"In the backtest, {run.baseline} did better than this decision.")
-    if rejected := {test: count for test, count in summary["rejected"].items() if count}:
-        texts = [f"{n:,} ({TEST_NAMES.get(test, test)})" for test, n in rejected.items()]
-        parts.append(
-            f"Goodness of fit at {run.level}: the leading one-step model is rejected in "
-            f"{joined(texts)} of {counts['ok']:,} series. See `diagnostics`."
-        )
     events = [(text, summary["events"].get(kind)) for kind, text in _EVENTS.items()]
     if said := [text.format(plural(count, "series")) for text, count in events if count]:
         parts.append(f"{'. '.join(said)}. See `events`.")

@@ -43,6 +43,11 @@ def summarise(result: Contents) -> dict[str, Any]:
         "accuracy": _accuracy(tally),
         "selectors": _selectors(tally),
         "rejected": {test: int(found.sum()) for test, found in sorted(tally.rejected.items())},
+        "fit": {
+            "tested": tally.fit_tested.sum(),
+            "rejected": np.any(list(tally.defects.values()), axis=0).sum(),
+            **{test: found.sum() for test, found in tally.defects.items()},
+        },
         "events": tally.events(),
         "troubled": _troubled(tally.series),
         "steps": _steps(result.tables) if len(tally.ids) == 1 else [],

@@ -31,7 +31,12 @@ def scan(
     columns: Sequence[str] | None = None,
     ids: pa.Array | None = None,
 ) -> Iterator[pa.RecordBatch]:
-    """Some columns of a table, for all series or for `ids`, a bounded number of rows at a time."""
+    """Some columns of a table, for all series or for `ids`, a bounded number of rows at a time.
+
+    No row of a table about the whole panel belongs to a series.
+    """
+    if ids is not None and "unique_id" not in schema(tables, name).names:
+        return iter(())
     if isinstance(tables, TablesOnDisk):
         pieces = tables.pieces(name, columns, ids)
     else:

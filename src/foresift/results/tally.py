@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from foresift.arrays import Floats, Ints
+from foresift.diagnostics.decision_fit import DECISION_TESTS
 from foresift.results.scans import numbered, positions, scan, schema
 
 RATIO_LIMIT = 100.0
@@ -34,6 +35,7 @@ class Tally:
         self._tally_accuracy()
         self._tally_members()
         self._tally_tests()
+        self._tally_fit()
 
     def _places(self, piece: pa.RecordBatch) -> tuple[Ints, Ints]:
         return positions(piece["unique_id"], self._ids), positions(piece["selector"], self._names)
@@ -92,6 +94,19 @@ class Tally:
             for test in piece["test"].dictionary.to_pylist():
                 found = self.rejected.setdefault(test, np.zeros(len(self.ids), dtype=np.bool_))
                 found[series[counted & (positions(piece["test"], {test: 0}) == 0)]] = True
+
+    def _tally_fit(self) -> None:
+        self.fit_tested = np.zeros(len(self.ids), dtype=np.bool_)
+        self.defects = {test: np.zeros_like(self.fit_tested) for test in DECISION_TESTS}
+        """By test of the decision's residuals, then by series: whether it rejects."""
+        for piece in scan(
+            self._tables, "decision_fit", ["unique_id", "test", "p_value", "rejected"]
+        ):
+            series = positions(piece["unique_id"], self._ids)
+            self.fit_tested[series[np.isfinite(piece["p_value"].to_numpy())]] = True
+            rejected = piece["rejected"].to_numpy(zero_copy_only=False)
+            for test, found in self.defects.items():
+                found[series[rejected & (positions(piece["test"], {test: 0}) == 0)]] = True
 
     def _leading_models(self) -> Ints:
         """By series: the number of its leading member's one-step model."""

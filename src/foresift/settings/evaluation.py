@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from foresift.settings.base import Strict
+from foresift.settings.base import Formerly, Strict
 
 Loss = Literal["squared", "absolute", "pinball", "qlike"]
 
@@ -25,7 +25,15 @@ class Evaluation(Strict):
     loss: Loss = "squared"
     """The loss behind Diebold-Mariano, the confidence set and `best`."""
     lags: Annotated[int, Field(ge=0)] = 0
-    """Autocovariances in the Diebold-Mariano variance, where more than h - 1."""
+    """Autocovariances in the Diebold-Mariano variance, where more than the overlap needs."""
+    pairs: Annotated[Literal["auto", "all", "decision"], Formerly("all")] = "auto"
+    """Which are compared: `all` pairs of selectors, or the `decision` with each. `auto` is the
+    latter for automatic pools on more than 20 series."""
+
+    @property
+    def relative(self) -> bool:
+        """Whether losses compare by their ratio. QLIKE's differences have no units as they are."""
+        return self.loss != "qlike"
 
     @model_validator(mode="after")
     def _one_way_to_place_origins(self) -> Self:

@@ -11,8 +11,11 @@ class Promotion(Strict):
     rule: Literal["significant", "better", "always", "manual"] = "significant"
     """When a challenger replaces a champion that passes its checks: if it is `significant`ly
     better, `better` at all, or `always`. Under `manual` only `foresift promote` promotes."""
+    test: Literal["series", "panel"] = "series"
+    """Whether each `series` is judged by its own losses over all steps, or the `panel` by one test
+    of all the series that have enough fair origins."""
     significance: Share = 0.05
-    """The level of the one-sided Diebold-Mariano test."""
+    """The level of the one-sided test."""
     margin: Annotated[float, Field(ge=0, lt=1)] = 0.0
     """The share by which the challenger's loss must also be lower."""
     min_origins: Annotated[int, Field(ge=5)] = 6

@@ -1,0 +1,67 @@
+"""The tests of the decision's residuals, in sentences: the defect, its size and the remedy."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from foresift.report.series_tables import Run
+from foresift.report.wording import joined, p_value, percent
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+DEFECT_NAMES = {"autocorrelation": "autocorrelation", "moving_variance": "a moving variance"}
+
+
+def fit_passed(run: Run, tests: pd.DataFrame) -> list[str]:
+    if tests.empty or tests.rejected.any():
+        return []
+    if tests.p_value.isna().all():
+        return ["Goodness of fit: not testable, too few residuals that vary."]
+    lowest = _relation(tests.p_adjusted.min())
+    return [f"Goodness of fit: no test rejects the decision at {run.level} (p {lowest})."]
+
+
+def fit_warnings(run: Run, tests: pd.DataFrame) -> list[str]:
+    sentences = []
+    for row in tests[tests.rejected].to_dict("records"):
+        verdict = f"rejects the decision at {run.level} (p {_relation(row['p_adjusted'])})"
+        if row["test"] == "autocorrelation":
+            seasonal = row["lag"] in run.manifest["data"]["seasons"]
+            sentences.append(
+                f"Ljung–Box {verdict}: autocorrelation remains in its residuals, most at lag "
+                f"{row['lag']}. Modelling it could lower the one-step MSE by about "
+                f"{percent(row['size'])}: add {'a seasonal model' if seasonal else 'more lags'} "
+                "to the candidates."
+            )
+        else:
+            sentences.append(
+                f"The test for a moving variance {verdict}: its errors after turbulent periods "
+                f"are {row['size']:.1f} times those after calm ones, so the intervals can be too "
+                "narrow or too wide. Try a log if the spread follows the level, or a GARCH "
+                "candidate."
+            )
+    return sentences
+
+
+def panel_fit(run: Run, counts: dict[str, int] | None) -> tuple[list[str], list[str]]:
+    """The sentence as evidence, or as a warning if more series are rejected than chance allows."""
+    from scipy.special import bdtrc
+
+    if not counts or not counts["tested"]:
+        return [], []
+    tested, rejected = counts["tested"], counts["rejected"]
+    sentence = (
+        f"Goodness of fit: the decision is rejected in {rejected:,} of {tested:,} series "
+        f"({percent(rejected / tested)}), where chance would give up to {run.level}."
+    )
+    if not bdtrc(rejected - 1, tested, run.significance) < run.significance:
+        return [sentence], []
+    defects = [
+        f"{counts[test]:,} have {name}" for test, name in DEFECT_NAMES.items() if counts[test]
+    ]
+    return [], [f"{sentence} Of those, {joined(defects)}. `decision_fit` gives the size of each."]
+
+
+def _relation(value: float) -> str:
+    return "< 0.001" if value < 0.001 else f"= {p_value(value)}"
