@@ -9,6 +9,8 @@ INELIGIBLE = 10
 class Status(IntEnum):
     OK = 0
     DROPPED_COLUMN = 1
+    UNIT_MA_ROOT = 2
+    """Eligible only where no invertible candidate is. The stage `score` settles it."""
     TOO_SHORT = 10
     SATURATED = 11
     NOT_CONVERGED = 12
@@ -22,6 +24,7 @@ class Status(IntEnum):
     CONSTANT = 20
     NOT_SCORED = 21
     NOT_SUITED = 22
+    NOT_INVERTIBLE = 23
 
 
 REASONS: dict[int, str] = {
@@ -40,4 +43,5 @@ REASONS: dict[int, str] = {
     Status.CONSTANT: "the series is constant",
     Status.NOT_SCORED: "too few observations for this criterion to score it",
     Status.NOT_SUITED: "not suited to how this series behaves",
+    Status.NOT_INVERTIBLE: "an MA root is on the unit circle, and another candidate's is not",
 }

@@ -82,7 +82,7 @@ def test_batching_changes_nothing(settings):
         concatenate([run_batch(plan, series.take(batch)) for batch in plan.batches(series, size)])
         for size in (5, 1)
     )
-    del apart[LOSS_SUMS]
+    apart.pop(LOSS_SUMS, None)
     for name, table in apart.items():
         pd.testing.assert_frame_equal(
             to_frame(table), to_frame(together[name]), rtol=1e-9, obj=name

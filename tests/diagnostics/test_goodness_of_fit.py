@@ -81,3 +81,13 @@ def test_each_defect_is_found_named_and_measured():
     assert fit["size"][expected & first].mean() == pytest.approx(0.49, abs=0.04)
     assert fit["size"][expected & ~first].mean() == pytest.approx(3, abs=0.6)
     assert "! Goodness of fit: the decision is rejected in 80 of 80" in result.summary()
+
+
+def test_the_portmanteau_test_takes_the_lags_that_are_set():
+    y = autoregression(0, 200, [0.5])
+    found = foresift.select(y, portmanteau_lags=3, **MEAN).diagnostics.set_index("test")
+    u = (y - y.mean()) ** 2 / y.var() - 1
+    expected = 200 * sum((u[k:] @ u[:-k] / (u @ u)) ** 2 for k in (1, 2, 3))
+    assert tuple(found.loc["portmanteau", ["lags", "df", "statistic"]]) == pytest.approx(
+        (3, 3, expected)
+    )

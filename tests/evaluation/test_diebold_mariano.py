@@ -60,6 +60,11 @@ def test_holm_equals_statsmodels_and_skips_missing_tests():
     assert np.isnan(holm(p)[2])
 
 
+def test_weighted_holm_shares_the_level_among_the_tests_that_remain():
+    found = holm(np.array([0.02, 0.015, np.nan, 0.4]), np.array([2.0, 1, 1, 1]))
+    np.testing.assert_allclose(found, [0.02 * 4 / 2, 0.04, np.nan, 0.4])
+
+
 def test_the_comparisons_table_follows_from_the_backtest_table():
     result = foresift.select(
         autoregression(0, 200, [0.4, 0.2, -0.15]),
@@ -108,4 +113,6 @@ def test_the_decisions_pairs_are_a_family_and_all_that_a_large_panel_needs():
     assert set(few.second) == {"combine"} != set(every.second)
     assert few.equals(every.query("second == 'combine'").reset_index(drop=True))
     for _, family in every.groupby(["unique_id", every.second == "combine"]):
-        np.testing.assert_array_equal(family.p_adjusted, holm(family.p_value.to_numpy()))
+        baseline = (family["first"] == "naive") & (family.second == "combine")
+        weights = np.where(baseline, len(family) - 1, 1.0)
+        np.testing.assert_array_equal(family.p_adjusted, holm(family.p_value.to_numpy(), weights))

@@ -126,7 +126,7 @@ def test_sarima_constant_and_standard_errors_match_statsmodels():
     ours = fit(y, family="sarima", p=0, d=0, q=1, P=0, Q=0).describe(0, 0, 0)
     theirs = SARIMAX(y, order=(0, 0, 1), trend="c").fit(disp=False, cov_type="oim")
     np.testing.assert_allclose(ours.estimates, theirs.params[[1, 0, 2]], rtol=2e-3)
-    np.testing.assert_allclose(ours.std_errors[:2], theirs.bse[[1, 0]], rtol=0.05)
+    np.testing.assert_allclose(ours.std_errors[:2], theirs.bse[[1, 0]], rtol=0.15)
 
 
 def test_automatic_differences_follow_the_data():

@@ -4,11 +4,12 @@ import pickle
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from foresift import DataError, SettingsError
 from foresift.studies.bardet import SKEWED, STUDY
-from foresift.studies.bardet_processes import ARMA11, GARCH11
+from foresift.studies.bardet_processes import ARMA11, GARCH11, Process
 from foresift.studies.catalog import find_study, run_job
 from foresift.studies.study import Job
 
@@ -29,9 +30,9 @@ def test_selection_rates_agree_with_the_independent_check(model):
 
 @pytest.mark.parametrize("model", ["AR(2)", "ARMA(1,1)", "ARCH(2)", "GARCH(1,1)", SKEWED])
 def test_the_portmanteau_test_holds_its_size(model):
-    found = figures("2", f"{model}, n = 500", 300)
+    found = figures("2", f"{model}, n = 500", 600)
     for lags in (3, 6):
-        assert 1 < found[f"size, K = {lags}, %"].ours < 10
+        assert 2 < found[f"size, K = {lags}, %"].ours < 8
     if model in ("AR(2)", "ARMA(1,1)", "ARCH(2)"):
         power = found["power, K = 3, %"]
         assert abs(power.ours - (power.check or power.paper)) < 3.5 * power.error
@@ -43,8 +44,28 @@ def test_the_mean_terms_hold_the_size_under_skewed_noise():
         assert 3 <= figure.ours <= 7
 
 
-def test_the_test_holds_its_size_after_selection():
-    assert figures("2s", "GARCH(1,1), n = 2,000", 20)["size, K = 3, %"].ours <= 25
+@pytest.mark.slow
+def test_the_test_holds_its_size_and_has_the_papers_power_after_selection():
+    found = figures("2s", "AR(2), n = 500", 600)
+    assert 2 < found["size, K = 3, %"].ours < 8
+    assert found["power, K = 3, %"].ours == pytest.approx(found["power, K = 3, %"].paper, abs=7)
+
+
+def test_the_pm10_table_takes_the_papers_dates_and_says_that_the_station_differs(tmp_path):
+    changes = Process(ar=(0.5,), ma=(-0.9,)).simulate(np.random.default_rng(0), 900)
+    dates = pd.date_range("2017-10-01", periods=900)
+    levels = np.where(dates.year == 2017, 1e4 * changes, changes.cumsum())
+    pd.DataFrame({"date": dates, "pm10": levels}).to_csv(tmp_path / "pm10.csv", index=False)
+    (job,) = STUDY.plan(["4"], data=tmp_path / "pm10.csv")
+    found = {figure.quantity: figure for figure in run_job(job)}
+    assert found["ARMA(1,1) chosen, √n"].ours == 1 and "Marseille" in found["Q(10), √n"].note
+    assert "4" not in {job.table for job in STUDY.plan(data=tmp_path / "pm10.csv")}
+
+
+@pytest.mark.filterwarnings("ignore:.*have no value")
+def test_the_pm10_table_on_another_station(shared):
+    (job,) = STUDY.plan(["4"], data=shared / "data" / "pm10.csv")
+    assert {f.quantity: f.ours for f in run_job(job)}["ARMA(1,1) chosen, √n"] == 1
 
 
 def test_the_subset_search_finds_lags_3_and_4():

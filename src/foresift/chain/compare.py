@@ -28,6 +28,7 @@ from foresift.tables import Tables, text
 LOSS_SUMS = "loss_sums"
 """The working table from which the panel's tests are made."""
 TOTALS = ("sum", "cells", "series")
+BASELINES = ("seasonal_naive", "naive")
 
 
 def contenders(batch: Batch, scored: Scored) -> Flags:
@@ -56,10 +57,14 @@ def pair_columns(plan: Plan, pairs: Pairs, found: Comparisons, shown: Flags) -> 
     """The columns that all tables of comparisons share. The last axis goes by pair.
 
     The decision's pairs are one family for Holm's adjustment, and all the others are another.
+    Among automatic pools the first question is whether the decision beats the baseline, so that
+    test has half of its family's level.
     """
     p_values, own = np.where(shown, found.p_value, np.nan), _of_decision(plan, pairs)
-    for family in (own, ~own):
-        p_values[..., family] = holm(p_values[..., family])
+    first = np.isin(plan.names, () if plan.settings.own_pools() else BASELINES)[pairs[0][own]]
+    others = np.isfinite(p_values[..., own][..., ~first]).sum(axis=-1, keepdims=True)
+    p_values[..., own] = holm(p_values[..., own], np.where(first, np.maximum(others, 1), 1.0))
+    p_values[..., ~own] = holm(p_values[..., ~own])
     pair = shown.nonzero()[-1]
     return {
         "first": text(pairs[0][pair], plan.names),

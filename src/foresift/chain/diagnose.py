@@ -124,10 +124,10 @@ def _parameters(batch: Batch, chosen: Chosen) -> pa.Table:
 def _diagnostics(batch: Batch, chosen: Chosen) -> pa.Table:
     from scipy.special import chdtrc
 
-    season = batch.training.windows.season
+    options = batch.training.windows.season, batch.plan.settings.portmanteau_lags
     order = np.lexsort((chosen.step, chosen.selector, chosen.series))
     with np.errstate(all="ignore"):
-        checks = [check for i in order for check in check_fit(chosen.models[i], season)]
+        checks = [check for i in order for check in check_fit(chosen.models[i], *options)]
     lags, freedom, statistic = np.array(checks).T
     model, p_value = np.repeat(order, len(TESTS)), chdtrc(freedom, statistic)
     columns = {

@@ -105,6 +105,11 @@ def _select(batch: Batch, selector: Selector, pool: PoolFits) -> Selection:
         np.ascontiguousarray(fits.forecast),
         detrended.status,
     )
+    if (on_circle := status == Status.UNIT_MA_ROOT).any():
+        rivalled = ((status < INELIGIBLE) & ~on_circle).any(axis=2, keepdims=True)
+        beaten = on_circle & rivalled & plan.settings.invertible
+        status[on_circle] = Status.OK
+        status[beaten], values[beaten] = Status.NOT_INVERTIBLE, np.inf
     winners = criterion.choose(scored, values)
     value = detrended.invert(_pick(fits.forecast, winners))
     guarded = wild = barred(value) & (winners >= 0).all(axis=1)

@@ -108,7 +108,10 @@ def _story(rerun: Rerun, rows: Rows) -> Story:
         key += ["`check` is from an independent implementation of the same formulas."]
     if not rerun.tables:
         left = [table for table in study.tables if table.name not in counts]
-        key += [f"Table {table.name} was left out: --data must be {table.data}." for table in left]
+        for table in left:
+            needs = ["name it with --table"] * table.by_name
+            needs += [f"--data must be {table.data}"] if table.data else []
+            key.append(f"Table {table.name} was left out: {', and '.join(needs)}.")
     sections.append(Section("Key", key))
     return Story(study.name, f"{study.paper}. Seed {rerun.seed}.", sections)
 

@@ -25,13 +25,13 @@ class Check(NamedTuple):
     statistic: float
 
 
-def check_fit(model: Model, season: int) -> tuple[Check, Check]:
+def check_fit(model: Model, season: int, square_lags: int | None = None) -> tuple[Check, Check]:
     """Ljung-Box on the residuals, and the portmanteau test on their squares."""
     residuals, overlap = model.residuals, model.overlap
     room = max(len(residuals) // 5, 1)
     lags = max(min(max(2 * season, USUAL_LAGS), MOST_LAGS, room), model.mean_parameters + 3)
     level = ljung_box_statistic(residuals, lags, overlap)
-    square_lags = min(USUAL_LAGS, room)
+    square_lags = square_lags or min(USUAL_LAGS, room)
     if model.portmanteau is not None:
         square = model.portmanteau(square_lags)
     elif overlap:

@@ -78,11 +78,14 @@ def compare_losses(
     return Comparisons.of(_by_step(losses, bounds, overlaps, *pairs, lags))
 
 
-def holm(p_values: Floats) -> Floats:
-    """Holm's adjustment along the last axis. A NaN is no test, and stays NaN."""
-    order = np.argsort(p_values, axis=-1)
-    remaining = np.isfinite(p_values).sum(axis=-1, keepdims=True) - np.arange(p_values.shape[-1])
-    stepped = np.maximum.accumulate(np.take_along_axis(p_values, order, -1) * remaining, axis=-1)
+def holm(p_values: Floats, weights: Floats | float = 1.0) -> Floats:
+    """Holm's (1979) adjustment along the last axis, in which each test's share of the level
+    follows its weight. A NaN is no test, and stays NaN."""
+    weighted = p_values / weights
+    order = np.argsort(weighted, axis=-1)
+    shares = np.take_along_axis(np.isfinite(p_values) * weights, order, -1)
+    remaining = shares[..., ::-1].cumsum(axis=-1)[..., ::-1]
+    stepped = np.maximum.accumulate(np.take_along_axis(weighted, order, -1) * remaining, axis=-1)
     adjusted = np.empty_like(p_values)
     np.put_along_axis(adjusted, order, np.minimum(stepped, 1), -1)
     return adjusted

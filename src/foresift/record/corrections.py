@@ -51,6 +51,7 @@ CORRECTIONS = (
             "confidence_set": "p_value included",
         },
     ),
+    Correction("0.2.0", "robust standard errors", columns={"parameters": "std_error"}),
 )
 
 

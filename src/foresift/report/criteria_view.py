@@ -27,6 +27,10 @@ if TYPE_CHECKING:
 
 MOST_MODELS, MOST_SELECTORS, MOST_PARAMETERS = 16, 24, 40
 _SHADES = 5
+IGNORES_SELECTION = (
+    "The standard errors take the model as given. They ignore that it was selected, and are too "
+    "small where its rivals fit about as well."
+)
 
 
 def criteria_parts(evidence: SeriesTables, most_steps: int) -> list[Any]:
@@ -151,4 +155,5 @@ def _parameters(evidence: SeriesTables, selector: str, model: str) -> list[Any]:
     table = Table([f"{model}, step 1", "estimate", "std. error"], cells, "lrr")
     rest = len(rows) - len(cells)
     more = [f"{plural(rest, 'more parameter')}: see `parameters`."] if rest else []
-    return [table.without_empty_columns(), *more]
+    caveat = [IGNORES_SELECTION] if np.isfinite(rows.std_error).any() else []
+    return [table.without_empty_columns(), *caveat, *more]

@@ -54,6 +54,7 @@ class Contents:
     choices = _Frame()
     scores = _Frame()
     parameters = _Frame()
+    """Its standard errors take each model as given, and ignore that it was selected."""
     backtest = _Frame()
     accuracy = _Frame()
     comparisons = _Frame()

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from foresift.errors import suggest
-from foresift.settings.base import MAX_HORIZON, as_list
+from foresift.settings.base import MAX_HORIZON, MAX_LAG, Formerly, as_list
 from foresift.settings.evaluation import Evaluation
 from foresift.settings.pools import Pool, PoolKeys
 from foresift.settings.production import OperationSettings
@@ -39,6 +39,10 @@ class Settings(OperationSettings, PoolKeys, ReadSettings):
     own."""
     guard: bool = True
     """Bar candidates whose forecasts are explosive."""
+    invertible: Annotated[bool, Formerly(False)] = True
+    """Bar an ARMA fit with an MA root on the unit circle, if its pool has another that can win."""
+    portmanteau_lags: Annotated[int, Field(ge=1, le=MAX_LAG)] | None = None
+    """The portmanteau test's K. By default 10, and at most a fifth of the residuals."""
     nonnegative: bool | None = None
     """Cut forecasts at zero where no past value is negative. By default on for automatic pools."""
     significance: Annotated[float, Field(gt=0, lt=1)] = 0.05

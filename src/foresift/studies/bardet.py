@@ -1,8 +1,10 @@
-"""Tables 1 to 3 and 5 of Bardet, Kamila and Kengne, rerun with Foresift's own estimators."""
+"""Tables 1 to 5 of Bardet, Kamila and Kengne, rerun with Foresift's own estimators."""
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -27,6 +29,7 @@ from foresift.windows import Windows
 
 LENGTHS = (100, 500, 1000, 2000)
 TEST_LAGS = (3, 6)
+PM10_DATES = ("2018-01-01", "2019-11-30")
 PENALTIES = {"log n": Bic(name="bic"), "√n": SqrtN(name="sqrt_n"), "slope": Slope(name="slope")}
 
 SIXTY_SIX = (
@@ -107,7 +110,7 @@ def _rejections(fitted: Structure, process: Process, length: int, trial: Trial) 
         if fits.status[0, 0, 0] < INELIGIBLE:
             model = fits.describe(0, 0, 0)
             statistics.append([_statistic(model, lags) for lags in TEST_LAGS])
-    return (np.array(statistics) > chdtri(TEST_LAGS, 0.05)).T
+    return (np.reshape(statistics, (-1, len(TEST_LAGS))) > chdtri(TEST_LAGS, 0.05)).T
 
 
 def size_and_power(name: str, process: Process, length: int, trial: Trial) -> Iterator[Figure]:
@@ -128,20 +131,59 @@ def size_and_power(name: str, process: Process, length: int, trial: Trial) -> It
             )
 
 
-def size_after_selection(name: str, process: Process, trial: Trial) -> Iterator[Figure]:
-    """The size at n = 2,000 when, as in the paper, the model tested is the one that √n chose."""
-    search, statistics = Search(SIXTY_SIX), []
+def after_selection(name: str, process: Process, length: int, trial: Trial) -> Iterator[Figure]:
+    """As in the paper, the model tested is the one that √n chose for the process.
+
+    For the power it is then fitted to the alternative's data. A new choice on that data could be
+    the alternative itself, which is among the 66, and would measure a size again.
+    """
+    search, chosen, statistics = Search(SIXTY_SIX), [], []
     for _ in range(trial.replications):
-        choices, pool = search.choose(process.simulate(trial.generator, LENGTHS[-1]))
+        choices, pool = search.choose(process.simulate(trial.generator, length))
         model = pool.fits.describe(0, 0, choices["√n"])
+        chosen.append(search.estimator.structures[choices["√n"]])
         statistics.append([_statistic(model, lags) for lags in TEST_LAGS])
-    for lags, values in zip(TEST_LAGS, np.transpose(statistics), strict=True):
-        yield Figure(
-            f"size, K = {lags}, %",
-            *percentage(values > chdtri(lags, 0.05)),
-            paper=printed.TEST[name, "size", lags][-1],
-            note="A wrong choice that the test detects counts as a rejection.",
+    sizes = (np.array(statistics) > chdtri(TEST_LAGS, 0.05)).T
+    alternative = processes.ARCH3 if process.alpha else processes.AR3
+    powers = [
+        _rejections(fitted, alternative, length, replace(trial, replications=count))
+        for fitted, count in Counter(chosen).items()
+    ]
+    for quantity, rejections in (("size", sizes), ("power", np.hstack(powers))):
+        for lags, rejected in zip(TEST_LAGS, rejections, strict=True):
+            yield Figure(
+                f"{quantity}, K = {lags}, %",
+                *percentage(rejected),
+                paper=printed.TEST[name, quantity, lags][LENGTHS.index(length)],
+                note="A wrong choice that the test detects counts as a rejection.",
+            )
+
+
+def air_quality(trial: Trial) -> Iterator[Figure]:
+    """The daily changes over the paper's dates. A day without a value is left out."""
+    from foresift.data.reading import read
+
+    table = read(str(trial.data))
+    if table["unique_id"].nunique() == 1 and table["ds"].dtype.kind == "M":
+        levels = table["y"][table["ds"].between(*PM10_DATES)].dropna().to_numpy()
+    else:
+        levels = np.zeros(0)
+    if len(levels) < 100:
+        raise DataError(
+            f"table 4 needs one daily series with 100 or more values from {PM10_DATES[0]} to"
+            f" {PM10_DATES[1]}. Check {trial.data}."
         )
+    changes, search = np.diff(levels), Search(SIXTY_SIX)
+    choices, pool = search.choose(changes - changes.mean())
+    for penalty, choice in choices.items():
+        label, note = search.estimator.candidates[choice].label, printed.OTHER_STATION
+        statistic = _statistic(pool.fits.describe(0, 0, choice), 10)
+        model, paper_statistic, paper_p = printed.PM10[penalty]
+        yield Figure(
+            f"{model} chosen, {penalty}", float(label == model), paper=1.0, note=f"Ours: {label}."
+        )
+        yield Figure(f"Q(10), {penalty}", statistic, paper=paper_statistic, note=note)
+        yield Figure(f"p-value, {penalty}", float(chdtrc(10, statistic)), paper=paper_p, note=note)
 
 
 def stock_index(trial: Trial) -> Iterator[Figure]:
@@ -190,10 +232,11 @@ STUDY = Study(
         ),
         Table(
             "2s",
-            "Size of the portmanteau test at 5%, after a choice among the 66 models by √n",
+            "The portmanteau test at 5%, after a choice among the 66 models by √n",
             [
-                Cell(f"{name}, n = {LENGTHS[-1]:,}", partial(size_after_selection, name, process))
+                Cell(f"{name}, n = {n:,}", partial(after_selection, name, process, n))
                 for name, process in MODELS.items()
+                for n in LENGTHS
             ],
         ),
         Table(
@@ -204,6 +247,13 @@ STUDY = Study(
                 for name, pool in SUBSETS.items()
                 for n in LENGTHS
             ],
+        ),
+        Table(
+            "4",
+            "Choice and test for the daily changes of PM10",
+            [Cell("PM10", air_quality)],
+            data="a station's daily PM10 from 2018-01-01 to 2019-11-30",
+            by_name=True,
         ),
         Table(
             "5",

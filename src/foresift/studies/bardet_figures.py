@@ -65,6 +65,13 @@ CHECKED: dict[tuple[str, int, str], float] = {
 }
 CHECKED["ARCH(2)", 500, "power, K = 3"] = 77
 
+# Table 4, by penalty: the model, Q(10) and its p-value.
+PM10 = {
+    "log n": ("ARMA(1,2)", 11.09, 0.35),
+    "√n": ("ARMA(1,1)", 18.02, 0.055),
+    "slope": ("ARMA(1,1)", 18.02, 0.055),
+}
+OTHER_STATION = "The paper's station is Marseille Kaddouz; another one's figures need not agree."
 OTHER_FORM = "Our covariance for the test differs from the paper's, whose size is not 5%."
 
 

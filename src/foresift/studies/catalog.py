@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 STUDIES = {
     "bardet": "foresift.studies.bardet:STUDY",
     "claeskens": "foresift.studies.claeskens:STUDY",
+    "evidence": "foresift.studies.evidence:STUDY",
     "fukuchi": "foresift.studies.fukuchi:STUDY",
     "hsu": "foresift.studies.hsu:STUDY",
     "ing": "foresift.studies.ing:STUDY",

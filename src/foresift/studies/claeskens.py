@@ -1,4 +1,4 @@
-"""Tables 1 to 5(a) of Claeskens, Croux and Van Kerckhoven."""
+"""Tables 1 to 5 of Claeskens, Croux and Van Kerckhoven."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ NOT_REPRODUCED = (
     "Not reproducible: the printed ratios match FIC against a forecast of zero, and are the same"
     " for AIC and BIC."
 )
-LIQUOR = {
+BACKTEST = {
     "horizon": 5,
     "transform": ["log", "diff", {"name": "seasonal_diff", "period": 12}],
     "candidates": {"family": "ar", "order": "0..15", "method": "direct"},
@@ -60,20 +60,24 @@ def relative_errors(table: str, phi: float, trial: Trial) -> Iterator[Figure]:
             yield Figure(f"eta = {eta}, MSE of FIC / zero", *ratio(fic, zero))
 
 
-def liquor_sales(trial: Trial) -> Iterator[Figure]:
+def backtest(table: str, trial: Trial) -> Iterator[Figure]:
     from foresift.api import select
 
-    result = select(trial.data, **LIQUOR)
+    result = select(trial.data, **BACKTEST)
     if len(result.series) != 1 or result.series["n"].iloc[0] < 100:
-        raise DataError(f"table 5a needs one series of 100 months or more. Check {trial.data}.")
+        raise DataError(
+            f"table {table} needs one series of 100 months or more. Check {trial.data}."
+        )
     errors = result.accuracy.set_index(["selector", "h"])["mse"]
-    for name, row in printed.LIQUOR.items():
-        for h, (paper, check) in enumerate(zip(row, printed.CHECKED_LIQUOR[name], strict=True), 1):
+    published, published_tests = printed.BACKTESTS[table]
+    for name, row in published.items():
+        for h, paper in enumerate(row, 1):
+            check = printed.CHECKED_LIQUOR[name][h - 1] if table == "5a" else None
             quantity = f"MSE x 1,000 of {name.upper()}, h = {h}"
             yield Figure(quantity, 1_000 * float(errors[name, h]), paper=paper, check=check)
     tests = result.comparisons.set_index(["first", "second", "h"])["statistic"].to_dict()
     tests |= {(second, first, h): -value for (first, second, h), value in tests.items()}
-    for (first, second), row in printed.LIQUOR_TESTS.items():
+    for (first, second), row in published_tests.items():
         for h, paper in enumerate(row, 1):
             yield Figure(
                 f"Diebold-Mariano, {first.upper()} - {second.upper()}, h = {h}",
@@ -100,8 +104,15 @@ STUDY = Study(
         Table(
             "5a",
             "Backtest of AIC, BIC and FIC on US liquor sales",
-            [Cell("liquor sales", liquor_sales)],
+            [Cell("liquor sales", partial(backtest, "5a"))],
             data="the 336 monthly US liquor sales in Diebold's Elements of Forecasting",
+        ),
+        Table(
+            "5b",
+            "Backtest of AIC, BIC and FIC on new life insurances",
+            [Cell("life insurances", partial(backtest, "5b"))],
+            data="the paper's monthly life insurances from 1964 to 1980 (ASSVIE.XLS, KU Leuven)",
+            by_name=True,
         ),
     ],
 )

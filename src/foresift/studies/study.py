@@ -60,6 +60,8 @@ class Table:
     """Used when the user names no count."""
     data: str | None = None
     """The file that the user must supply, described so that they can find it."""
+    by_name: bool = False
+    """Run only when it is named, since its data is not that of the study's other tables."""
 
 
 @dataclass(frozen=True)
@@ -105,7 +107,8 @@ class Study:
         for table in chosen:
             if table.data and data is None:
                 raise SettingsError(f"table {table.name} needs {table.data}. Pass it as --data.")
-        chosen = chosen or [table for table in self.tables if data is not None or not table.data]
+        usual = [table for table in self.tables if not table.by_name]
+        chosen = chosen or [table for table in usual if data is not None or not table.data]
         return [
             Job(
                 self.name,

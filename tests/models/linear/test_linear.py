@@ -46,12 +46,13 @@ def test_coefficients_and_forecasts_equal_statsmodels():
     np.testing.assert_allclose(result.forecasts.forecast, fitted.forecast(6) + x.mean())
 
 
-def test_direct_standard_errors_are_newey_west():
-    x = simulated(150)
+def test_direct_standard_errors_are_at_least_newey_and_wests():
+    x = simulated(3000)
     result = select(x, {"family": "ar", "order": 2, "method": "direct"}, horizon=3)
     design, target, _ = regression(x - x.mean(), [1, 2], 3)
-    fitted = sm.OLS(target, design).fit(cov_type="HAC", cov_kwds={"maxlags": 2})
-    np.testing.assert_allclose(estimates(result, 3, "std_error")[:2], fitted.bse)
+    fitted = sm.OLS(target, design).fit(cov_type="HAC", cov_kwds={"maxlags": 7})
+    ratios = estimates(result, 3, "std_error")[:2] / fitted.bse
+    assert ((ratios > 1) & (ratios < 1.25)).all(), ratios
 
 
 @settings(max_examples=15, deadline=None, derandomize=True)

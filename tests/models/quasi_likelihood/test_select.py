@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from samples import autoregression, numbered
 from scipy.stats import norm
 
 import foresift
@@ -152,7 +153,7 @@ def test_the_backtest_compares_by_the_loss_asked_for_and_reports_coverage(loss):
     covered = constant["error"].abs() <= norm.ppf(0.975) * constant["std_error"]
     coverage = result.accuracy.set_index("selector")["coverage-95"]
     assert coverage["constant"] == pytest.approx(covered.mean())
-    assert coverage["moving"] == pytest.approx(0.95, abs=0.04)
+    assert 0.92 <= coverage["moving"] <= 0.98
 
 
 def test_warm_starts_leave_the_results_the_same_in_any_batches(monkeypatch):
@@ -185,3 +186,20 @@ def test_the_slope_curve_is_the_best_fit_of_each_dimension():
     assert curve["x"].tolist() == list(range(1, 14))
     np.testing.assert_allclose(curve["y"], result.scores["fit"])
     assert "slope_line" in set(result.curves["name"])
+
+
+def test_a_fit_with_a_unit_ma_root_loses_to_any_other_and_has_no_standard_errors():
+    table = numbered([autoregression(seed, 120, [0.5]) for seed in range(60)])
+    pool = {"transform": [], "candidates": "arma", "criteria": "aic", "evaluation": False}
+
+    def on_circle(result):
+        terms = result.parameters[result.parameters["name"].str.startswith("ma")]
+        sizes = terms.groupby("unique_id").estimate.agg(lambda ma: abs(np.roots([1, *ma])).max())
+        return terms[terms.unique_id.isin(sizes.index[sizes > 0.99989])]
+
+    barred = foresift.select(table, horizon=1, **pool)
+    assert on_circle(barred).empty and barred.scores.reason.str.contains("unit circle").any()
+    allowed = on_circle(foresift.select(table, horizon=1, invertible=False, **pool))
+    assert allowed.unique_id.nunique() >= 3 and allowed.std_error.isna().all()
+    alone = pool | {"candidates": {"family": "arma", "p": 2, "q": 2}}
+    assert len(on_circle(foresift.select(table, horizon=1, **alone)))

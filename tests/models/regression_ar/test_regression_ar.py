@@ -7,6 +7,8 @@ from models.loops import estimates, frame, gradient, iterated, scores, select, s
 from scipy.optimize import least_squares
 from statsmodels.tools.numdiff import approx_hess3
 
+from foresift.models.least_squares.inference import standard_errors
+
 T, AHEAD = 150, {"all": {"known": "future"}}
 X = np.column_stack([simulated(T + 3, (0.5,), seed) for seed in (1, 2)])
 Y = 2 * X[:T, 0] + simulated(T, (0.6, -0.4))
@@ -34,9 +36,9 @@ def test_estimates_and_forecasts_equal_nonlinear_least_squares():
     entry = {"family": "regression_ar", "order": 2, "regressors": ["a", "b"], "subsets": False}
     result, expected = select(DATA, entry, horizon=3, regressors=AHEAD), fit()
     np.testing.assert_allclose(estimates(result)[:4], expected.x, atol=1e-6)
-    covariance = np.linalg.inv(expected.jac.T @ expected.jac) * 2 * expected.cost / (T - 2 - 4)
+    robust = standard_errors(np.ascontiguousarray(expected.jac.T), expected.fun, 0)
     errors = estimates(result, column="std_error")[:4]
-    np.testing.assert_allclose(errors, np.sqrt(np.diag(covariance)), rtol=1e-4)
+    np.testing.assert_allclose(errors, robust, rtol=1e-4)
     path = [Y.mean() + forecast(expected.x, h) for h in (1, 2, 3)]
     np.testing.assert_allclose(result.forecasts.forecast, path, rtol=1e-6)
 

@@ -9,6 +9,7 @@ from foresift.arrays import Floats, Ints
 from foresift.compiled import kernel
 from foresift.models.baselines.settings import Baseline
 from foresift.models.estimator import Candidate, Estimator, Fits, Model
+from foresift.models.least_squares.inference import standard_errors
 from foresift.status import Status
 from foresift.windows import Windows
 
@@ -28,7 +29,9 @@ class RandomWalk(Estimator):
         def describe(window: int, step: int, candidate: int) -> Model:
             sample = windows.sample(window) + windows.means[window]
             residuals = (sample[lag:] - sample[:-lag] if lag else sample) - constants[window]
-            error = np.sqrt(variances[window] / max(len(residuals), 1))
+            error = np.nan
+            if self._drifts and len(residuals) > 1:
+                error = standard_errors(np.ones((1, len(residuals))), residuals, 0)[0]
             shown = slice(0 if self._drifts else 1, 2)
             return Model(
                 names=["drift" if lag else "mean", "sigma2"][shown],

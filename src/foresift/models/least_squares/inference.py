@@ -36,29 +36,55 @@ def orthonormalise(design: Floats) -> tuple[Floats, Floats]:
 
 @summing_kernel
 def standard_errors(design: Floats, residuals: Floats, overlap: int) -> Floats:
-    """For a design of shape (terms, rows): classical, or Newey-West with `overlap` lags."""
+    """For a design of shape (terms, rows), robust to a moving variance and to autocorrelation.
+
+    A coefficient's error is Σ a_t e_t, and each residual e_t is divided by 1 - leverage (HC3).
+    The variance is the larger of two. One is Newey and West's, which finds any short dependence
+    but too little of a long one. The other takes e_t = ρ e_(t-1) + u_t, so that the error is
+    Σ b_t u_t with b_t = a_t + ρ b_(t+1).
+    """
     terms, rows = design.shape
     basis, inverse = orthonormalise(design)
-    errors, scores = np.empty(terms), np.empty(rows)
-    rss = 0.0
+    e, errors, a = np.empty(rows), np.empty(terms), np.empty(rows)
     for t in range(rows):
-        rss += residuals[t] ** 2
+        leverage = 0.0
+        for i in range(terms):
+            leverage += basis[i, t] ** 2
+        e[t] = residuals[t] / max(1 - leverage, 1 / rows)
+    rho = _persistence(basis, residuals)
+    width = max(overlap + overlap // 2, int(0.5 * rows ** (1 / 3))) + 1
+    # Few independent terms give a noisy variance. This stands in for Student's wider quantile.
+    widening = min(1 + 1.5 * max(width, (1 + rho**2) / (1 - rho**2)) / rows, 1.5)
     for j in range(terms):
-        variance = 0.0
-        if overlap == 0:
-            for i in range(j, terms):
-                variance += inverse[i, j] ** 2 * rss / max(rows - terms, 1)
-        else:
-            scores[:] = 0.0
-            for i in range(j, terms):
-                for t in range(rows):
-                    scores[t] += inverse[i, j] * basis[i, t] * residuals[t]
-            for lag in range(min(overlap + 1, rows)):
-                weight = 2 * (1 - lag / (overlap + 1)) if lag else 1.0
-                for t in range(rows - lag):
-                    variance += weight * scores[t] * scores[t + lag]
-        errors[j] = np.sqrt(variance) if inverse[j, j] else np.nan
+        a[:] = 0.0
+        for i in range(j, terms):
+            for t in range(rows):
+                a[t] += inverse[i, j] * basis[i, t]
+        moving = short = b = long = 0.0
+        for t in range(rows + width - 1):
+            moving += a[t] * e[t] if t < rows else 0.0
+            moving -= a[t - width] * e[t - width] if t >= width else 0.0
+            short += moving**2 / width
+        for t in range(rows - 1, -1, -1):
+            b = a[t] + rho * b
+            long += (b * (e[t] - rho * e[t - 1] if t else e[t])) ** 2
+        errors[j] = widening * np.sqrt(max(short, long)) if inverse[j, j] else np.nan
     return errors
+
+
+@summing_kernel
+def _persistence(basis: Floats, residuals: Floats) -> float:
+    """ρ, with what the mean and the smooth terms of the fit took from it put back."""
+    terms, rows = basis.shape
+    product, squares, taken = 0.0, 1e-300 + residuals[0] ** 2, 1.0
+    for t in range(1, rows):
+        product += residuals[t] * residuals[t - 1]
+        squares += residuals[t] ** 2
+        for i in range(terms):
+            taken += basis[i, t] * basis[i, t - 1]
+    rho = product / squares
+    rho += (2 * rho + (1 + rho) * max(taken, 0.0)) / rows
+    return min(max(rho, -1 + 0.5 / rows), 1 - 0.5 / rows)
 
 
 @summing_kernel

@@ -11,12 +11,13 @@ import numpy as np
 from foresift.arrays import Codes, Floats, Ints, offsets_of
 from foresift.models.estimator import Candidate, Estimator, Fits, Model
 from foresift.models.quasi_likelihood.forecasting import project
+from foresift.models.quasi_likelihood.layout import MAX_PARTIAL
 from foresift.models.quasi_likelihood.likelihood import deviance, workspace
 from foresift.models.quasi_likelihood.optimiser import Optimum
 from foresift.models.quasi_likelihood.search import Lattice
 from foresift.models.quasi_likelihood.settings import QuasiLikelihood
 from foresift.models.quasi_likelihood.structure import Structure
-from foresift.status import Status
+from foresift.status import INELIGIBLE, Status
 from foresift.windows import Windows
 
 # A window whose values differ by less than this share of their size is constant but for rounding.
@@ -81,7 +82,7 @@ class QuasiLikelihoodEstimator(Estimator):
                 rows = paths[window], deviances[window], status[window], thetas[window]
                 self._record(scaled, members, lattice, optima, *rows)
         finite = np.isfinite(paths).all(axis=(2, 3)) & np.isfinite(deviances)
-        status[~finite & (status == Status.OK)] = Status.FAILED
+        status[~finite & (status < INELIGIBLE)] = Status.FAILED
 
         def describe(window: int, step: int, candidate: int) -> Model:
             from foresift.models.quasi_likelihood import inference
@@ -120,6 +121,8 @@ class QuasiLikelihoodEstimator(Estimator):
         """Write one window's results, in its own units."""
         n, work = len(scaled.values), workspace(scaled.values, 0)
         constant = n * (np.log(2 * np.pi) + 2 * np.log(scaled.scale))
+        # n points cannot tell a root within about 1/n of the circle from one on it.
+        edge = min(max(0.99, 1 - 1 / n), MAX_PARTIAL - 1e-7)
         for candidate, place in zip(members, lattice.asked, strict=True):
             optimum, layout = optima[place], lattice.nodes[place].layout
             if n < layout.fewest_points:
@@ -127,6 +130,12 @@ class QuasiLikelihoodEstimator(Estimator):
                 status[candidate] = Status.SATURATED if reached else Status.TOO_SHORT
                 continue
             status[candidate] = Status.OK if optimum.converged else Status.NOT_CONVERGED
+            if (
+                optimum.converged
+                and layout.structure.ma
+                and layout.largest_ma_partial(optimum.theta) > edge
+            ):
+                status[candidate] = Status.UNIT_MA_ROOT
             thetas[self._offsets[candidate] : self._offsets[candidate + 1]] = optimum.theta
             deviances[candidate] = deviance(work, optimum.theta, *layout.shape) + constant
             project(work, optimum.theta, *layout.shape, paths[candidate])

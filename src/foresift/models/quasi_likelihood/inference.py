@@ -87,6 +87,8 @@ def describe(sample: Floats, centre: float, scale: float, layout: Layout, theta:
     if np.isfinite(errors).any() and np.isnan(errors).any():
         pinned = ", ".join(np.array(names)[np.isnan(errors)])
         notes.append(f"On a bound, so with no standard error: {pinned}.")
+    if layout.largest_ma_partial(theta) > MAX_PARTIAL - 1e-7:
+        errors[layout.block(AR, MA)] = np.nan
     return Model(
         names,
         estimates,

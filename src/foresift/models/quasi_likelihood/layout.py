@@ -18,6 +18,7 @@ from __future__ import annotations
 import numpy as np
 
 from foresift.arrays import Floats, offsets_of
+from foresift.models.quasi_likelihood.filters import to_partials
 from foresift.models.quasi_likelihood.structure import POWER_LIMITS, Structure, has_gaps
 
 MEAN, AR, MA, LEVEL, RISE, FALL, GARCH, POWER, END = range(9)
@@ -68,6 +69,13 @@ class Layout:
 
     def power_at(self, theta: Floats) -> float:
         return float(theta[-1]) if self.structure.power is None else self.power
+
+    def largest_ma_partial(self, theta: Floats) -> float:
+        """One where an MA root is on the unit circle."""
+        lags = self.lags[self.block(MA)]
+        polynomial = np.zeros(lags[-1] if len(lags) else 0)
+        polynomial[lags - 1] = theta[self.block(MA)]
+        return to_partials(polynomial)
 
     def block(self, first: int, last: int | None = None) -> slice:
         return slice(self._edges[first], self._edges[(last or first) + 1])

@@ -11,7 +11,16 @@ from foresift.compiled import kernel
 from foresift.models.descent import NUDGE
 from foresift.models.estimator import Candidate, Estimator, Fits, Model
 from foresift.models.ets.smoothing import standardised
-from foresift.models.sarima.innovations import PSI, STATE, fit_arma, innovations, workspace
+from foresift.models.least_squares.inference import standard_errors
+from foresift.models.quasi_likelihood.filters import to_partials
+from foresift.models.sarima.innovations import (
+    LARGEST_PARTIAL,
+    PSI,
+    STATE,
+    fit_arma,
+    innovations,
+    workspace,
+)
 from foresift.models.sarima.settings import SeasonalArima
 from foresift.status import Status
 from foresift.transforms.difference import Differenced, fit_difference, needs_difference
@@ -118,7 +127,7 @@ def _label(period: int, p: int, q: int, P: int, Q: int, d: int, D: int, constant
 def _describe(
     x: Floats, coefficients: Floats, orders: Ints, period: int, constant: bool, spec: dict
 ) -> Model:
-    """Standard errors come from the Gauss-Newton approximation to the information."""
+    """Standard errors are those of the regression that Gauss and Newton's step solves."""
     factors = zip(("ar", "ma", "seasonal_ar", "seasonal_ma"), orders.tolist(), strict=True)
     names = [f"{name}{lag + 1}" for name, order in factors for lag in range(order)]
     parameters = len(names)
@@ -132,11 +141,12 @@ def _describe(
         innovations(x, nudged, orders, period, work, residuals[lane])
     scale = innovations(x, coefficients, orders, period, work, residuals[-1])
     slopes, variance = residuals[:-1] - residuals[-1], residuals[-1] @ residuals[-1] / len(x)
-    try:
-        with np.errstate(invalid="ignore"):
-            errors = nudges * np.sqrt(variance * np.linalg.inv(slopes @ slopes.T).diagonal())
-    except np.linalg.LinAlgError:
-        errors = np.full(len(names), np.nan)
+    errors = nudges * standard_errors(slopes, residuals[-1], 0)
+    for stop, order in zip(orders.cumsum().tolist(), orders.tolist(), strict=True):
+        # A factor on its bound has no standard errors. The sign is that of an AR polynomial.
+        sign = -1 if order and "ma" in names[stop - 1] else 1
+        if order and to_partials(sign * coefficients[stop - order : stop]) > LARGEST_PARTIAL - 1e-9:
+            errors[stop - order : stop] = np.nan
     return Model(
         names=[*names, "sigma2"],
         estimates=np.append(coefficients[: len(names)], variance / scale**2),
