@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: install demo test test-slow lint typecheck docs bench bench-accuracy clean
+.PHONY: install demo test test-slow test-retention lint typecheck docs bench bench-accuracy clean
 
 install: $(READY)
 
@@ -21,6 +21,9 @@ test: $(READY)
 
 test-slow: $(READY)
 	$(BIN)/pytest -m slow
+
+test-retention: $(READY)
+	FORESIFT_SIMULATED_RUNS=500 $(BIN)/pytest -rP tests/production/test_retention.py -k stops_growing
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -20,3 +20,7 @@ promotion:
 monitoring:
   # The example data ends in 2001, so expect the alert `stale`.
   reselect_on: [error, coverage, no_champion]
+
+retention: {forecasts: 90d, selections: 24}
+
+# To hear of alerts and failures, put an Apprise URL in the environment variable FORESIFT_NOTIFY.

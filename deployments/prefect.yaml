@@ -15,15 +15,14 @@ deployments:
     schedules:
       - cron: "0 3 1 * *"
         timezone: UTC
-    # Besides its schedule, it runs when the job's forecasts have become worse.
+    concurrency_limit: {limit: 1, collision_strategy: CANCEL_NEW}
+    # Besides its schedule, it runs once when a forecast has alerts that new models may mend.
     triggers:
       - type: event
         match:
           prefect.resource.name: "{{ $FORESIFT_JOB }}"
         expect:
-          - foresift.alert.error
-          - foresift.alert.coverage
-          - foresift.alert.no_champion
+          - foresift.selection.wanted
 
   - name: "{{ $FORESIFT_JOB }}"
     entrypoint: foresift.flows.forecasting.forecast_flow
@@ -34,3 +33,5 @@ deployments:
     schedules:
       - cron: "0 6 * * *"
         timezone: UTC
+    # One run at a time. Of those that a worker finds waiting after downtime, one runs.
+    concurrency_limit: {limit: 1, collision_strategy: CANCEL_NEW}

@@ -1,6 +1,7 @@
 """The selection flow: from a config or a data file to a tested forecast, its record and its run."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,15 +12,26 @@ from prefect import flow
 from foresift.chain.ingest import Ingested
 from foresift.jobs.batches import record_chain
 from foresift.jobs.selection import read_data, select_directly
+from foresift.jobs.supervision import in_time, reporting_failure
 from foresift.production.jobs import JobSource
+from foresift.production.naming import claim_name
 from foresift.runtime.runners import Tasks
 from foresift.settings.job_config import settings_of
+from foresift.settings.schema import Settings
 from foresift.tasks import batch, task_of
 from foresift.tasks.declaring import literal, stage
-from foresift.tasks.flow_runs import close_crashed, flow_tags, logging_to_prefect
+from foresift.tasks.flow_runs import (
+    close_crashed,
+    delete_pruned,
+    flow_tags,
+    logging_to_prefect,
+    note_deployment,
+    report_crash,
+)
 from foresift.tasks.recording import promote, record, track
 from foresift.tracking.recording import Outcome, Recording, log_refusal, shown_source
 from foresift.tracking.spool import TrackedRun
+from foresift.tracking.store import Store
 
 __all__ = ["Outcome", "select_directly", "select_in_flow", "selection_flow"]
 
@@ -41,7 +53,7 @@ def _handed_over() -> _Handover | None:
     return _handover.get()
 
 
-@flow(name="foresift-selection", persist_result=False)
+@flow(name="foresift-selection", persist_result=False, on_crashed=[report_crash])
 def selection_flow(
     source: str, overrides: dict[str, Any] | None = None, out: str | None = None
 ) -> Outcome:
@@ -52,25 +64,39 @@ def selection_flow(
         overrides: Settings that replace the config's.
         out: A folder for the record, besides the MLflow run.
     """
-    given = _handed_over() or _Handover(tags=JobSource(source, overrides or {}).tags())
-    tags = {**given.tags, **flow_tags()}
-    with logging_to_prefect():
-        # It takes no arguments: a data URL may carry a token that Prefect must not see.
-        ingested = stage(lambda: given.ingested or _read(source, overrides, tags), "ingest")()
-        with Recording(ingested, out, tags, given.parent) as recording:
+    note_deployment()
+    with logging_to_prefect(), ExitStack() as stack:
+        if (given := _handed_over()) is None:
+            stack.enter_context(reporting_failure(source, overrides))
+            own = JobSource(source, overrides or {})
+            with _logging_refusal(Path(shown_source(source)).stem, own):
+                own, settings = claim_name(Store(), own, settings_of(source, overrides))
+            stack.enter_context(in_time(settings, "select"))
+            given = _Handover(tags=own.tags())
+
+        def read() -> Ingested:
+            """It takes no arguments: a data URL may carry a token that Prefect must not see."""
+            if given.ingested:
+                return given.ingested
+            with _logging_refusal(settings, own):
+                return read_data(settings)
+
+        tags = {**given.tags, **flow_tags()}
+        with Recording(stage(read, "ingest")(), out, tags, given.parent) as recording:
             close_crashed(recording.run.store)
             record_chain(recording, Tasks(task_of, batch))
-            return promote(recording, track(record(recording)))
+            outcome = promote(recording, track(record(recording)))
+        delete_pruned(recording.run.store)
+        return outcome
 
 
-def _read(source: str, overrides: dict[str, Any] | None, tags: Mapping[str, str]) -> Ingested:
+@contextmanager
+def _logging_refusal(job: Settings | str, source: JobSource) -> Iterator[None]:
     """Nobody watches a scheduled run, so bad input is logged as a failed run too."""
-    settings = None
     try:
-        settings = settings_of(source, overrides)
-        return read_data(settings)
+        yield
     except Exception as error:
-        log_refusal(settings or Path(shown_source(source)).stem, error, tags)
+        log_refusal(job, error, source.tags() | flow_tags())
         raise
 
 

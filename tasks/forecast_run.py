@@ -1,16 +1,15 @@
 """The stages of a forecast run. Its alerts become Prefect events."""
 
-from collections import defaultdict
-
 from prefect.events import emit_event
 
 from foresift.production.forecasting import Forecast, ForecastRun
-from foresift.production.monitoring import Alert
+from foresift.production.notifying import by_kind
 from foresift.production.registry import model_name
 from foresift.runtime.retries import with_retries
 from foresift.tasks.declaring import stage
 
 MOST_SERIES_IN_EVENT = 20
+_MENDED_BY_SELECTION = {"error", "coverage", "no_champion"}
 
 
 @stage
@@ -29,26 +28,31 @@ def refit(run: ForecastRun) -> None:
 
 
 @stage
+def monitor(run: ForecastRun) -> None:
+    run.monitor()
+
+
+@stage
 def publish(run: ForecastRun) -> None:
     with_retries(run.publish)
 
 
 @stage
-def monitor(run: ForecastRun) -> None:
+def track(run: ForecastRun) -> Forecast:
     """One event for each kind of alert, however many series raise it."""
-    by_kind: dict[str, list[Alert]] = defaultdict(list)
-    for alert in run.monitor():
-        by_kind[alert.kind].append(alert)
+    found = run.track()
     job = {
         "prefect.resource.id": f"foresift.job.{model_name(run.job)}",
         "prefect.resource.name": run.job,
     }
-    for kind, alerts in by_kind.items():
+    kinds = by_kind(found.alerts)
+    for kind, alerts in kinds.items():
         shown = [alert._asdict() for alert in alerts[:MOST_SERIES_IN_EVENT]]
-        payload = {"series": len(alerts), "alerts": shown, "mlflow_run_id": run.run.run_id}
+        payload = {"series": len(alerts), "alerts": shown, "mlflow_run_id": found.run_id}
         emit_event(f"foresift.alert.{kind}", job, payload=payload)
-
-
-@stage
-def track(run: ForecastRun) -> Forecast:
-    return run.track()
+    # An automation on the alerts themselves would start a selection for each, and one more
+    # beside that of `reselect_on`.
+    causes = sorted(_MENDED_BY_SELECTION & kinds.keys())
+    if causes and found.selection_may_help and not found.wants_selection:
+        emit_event("foresift.selection.wanted", job, payload={"alerts": causes})
+    return found

@@ -5,7 +5,7 @@ from pathlib import Path
 from prefect.artifacts import create_markdown_artifact, create_table_artifact
 
 from foresift.chain.ingest import Ingested
-from foresift.production.champion_changes import offer
+from foresift.jobs.selection import follow_up
 from foresift.report.terminal import summary_markdown
 from foresift.tables import Tables
 from foresift.tasks.declaring import stage
@@ -24,8 +24,8 @@ def record(recording: Recording) -> Recording:
 
 @stage
 def promote(recording: Recording, outcome: Outcome) -> Outcome:
-    """Judge a selection against its job's champion."""
-    return offer(recording, outcome)
+    """Judge a selection against its job's champion, and prune."""
+    return follow_up(recording, outcome)
 
 
 @stage

@@ -1,5 +1,6 @@
 """Throw-away servers on loopback, for the tests that need real ones."""
 
+import json
 import os
 import shutil
 import signal
@@ -7,9 +8,11 @@ import socket
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 import urllib.request
 from contextlib import contextmanager, suppress
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import pytest
@@ -109,6 +112,32 @@ def running_mlflow(folder, backend=None, port=None):
     ):
         wait_until(lambda: fetch(f"{url}/health"), what="the MLflow server")
         yield url
+
+
+@contextmanager
+def answering(status=200, port=0):
+    """A web server that answers everything with `status`: its port, and the JSON it was sent."""
+    received = []
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            if body := self.rfile.read(int(self.headers.get("Content-Length", 0))):
+                received.append({"path": self.path, **json.loads(body)})
+            self.send_response(status)
+            self.send_header("Content-Length", "0")
+            self.end_headers()
+
+        do_POST = do_GET
+
+        def log_message(self, *_):
+            pass
+
+    with ThreadingHTTPServer(("127.0.0.1", port), Handler) as server:
+        threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
+        try:
+            yield server.server_port, received
+        finally:
+            server.shutdown()
 
 
 def fetch(url):

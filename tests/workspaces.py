@@ -156,6 +156,8 @@ def empty(tmp_path, monkeypatch, capsys):
     """A workspace without a store, cut off from any servers that the environment names."""
     for name in ("MLFLOW_TRACKING_URI", "MLFLOW_REGISTRY_URI", "PREFECT_API_URL", "PREFECT_HOME"):
         monkeypatch.delenv(name, raising=False)
+    monkeypatch.delenv("FORESIFT_NOTIFY", raising=False)
+    monkeypatch.setenv("PREFECT_PROFILES_PATH", str(tmp_path / "profiles.toml"))
     monkeypatch.setenv("FORESIFT_HOME", str(tmp_path / "state"))
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     monkeypatch.setattr(sys, "path", list(sys.path))

@@ -3,10 +3,27 @@
 import fcntl
 import json
 import os
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+
+from foresift.errors import ForesiftError
+
+LONGEST_WAIT = 900.0
+"""Seconds, for a lock that is normally held only briefly."""
+
+
+class LockTimeout(ForesiftError):
+    exit_status = 1
+
+    @classmethod
+    def after(cls, seconds: float, what: object) -> "LockTimeout":
+        return cls(
+            f"waited {seconds:g} s for {what}, which another process still holds. Let it finish,"
+            " or end it if it hangs, and try again."
+        )
 
 
 @contextmanager
@@ -26,11 +43,20 @@ def replacing(path: Path, suffix: str = "") -> Iterator[Path]:
 
 
 @contextmanager
-def locked_folder(folder: Path, flags: int = 0) -> Iterator[int]:
+def locked_folder(folder: Path, flags: int = 0, seconds: float = LONGEST_WAIT) -> Iterator[int]:
     """The folder itself is the lock, so that no stray file stands in it. Gives its handle."""
-    handle = os.open(folder, os.O_RDONLY)
+    handle, deadline = os.open(folder, os.O_RDONLY), time.monotonic() + seconds
     try:
-        fcntl.flock(handle, fcntl.LOCK_EX | flags)
+        while True:
+            try:
+                fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                break
+            except BlockingIOError:
+                if flags & fcntl.LOCK_NB:
+                    raise
+            if time.monotonic() > deadline:
+                raise LockTimeout.after(seconds, f"the lock on {folder}")
+            time.sleep(0.02)
         yield handle
     finally:
         os.close(handle)

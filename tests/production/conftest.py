@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 import yaml
 from production.simulated import AR_POOL
+from servers import answering
 
 from foresift.cli.main import main
 from foresift.production.registry import Registry
@@ -37,6 +38,7 @@ class Job:
         found = main([*map(str, words), "--json"])
         said = self._capsys.readouterr()
         assert found == status, said.err
+        self.said = said.err
         return json.loads(said.out) if said.out else said.err
 
     def select(self, table=None):
@@ -44,10 +46,10 @@ class Job:
             self.receive(table)
         return self.call("run", self.config, "--direct")
 
-    def forecast(self, table=None, **options):
+    def forecast(self, table=None, *flags, **options):
         if table is not None:
             self.receive(table)
-        return self.call("forecast", self.name, "--direct", **options)
+        return self.call("forecast", self.name, "--direct", *flags, **options)
 
     def start(self, *words, **variables):
         """A command in a process of its own."""
@@ -78,7 +80,7 @@ def common_store(tmp_path_factory):
 
 @pytest.fixture
 def job(tmp_path, monkeypatch, capsys, common_store):
-    for name in ("PREFECT_API_URL", "MLFLOW_REGISTRY_URI"):
+    for name in ("PREFECT_API_URL", "MLFLOW_REGISTRY_URI", "FORESIFT_NOTIFY"):
         monkeypatch.delenv(name, raising=False)
     monkeypatch.setenv("MLFLOW_TRACKING_URI", common_store)
     monkeypatch.setenv("MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT", "true")
@@ -86,3 +88,13 @@ def job(tmp_path, monkeypatch, capsys, common_store):
     monkeypatch.setenv("PREFECT_HOME", str(tmp_path / "prefect"))
     monkeypatch.chdir(tmp_path)
     return Job(tmp_path, re.sub(r"\W", "_", tmp_path.name), capsys)
+
+
+@pytest.fixture
+def webhook(job, monkeypatch):
+    """The notifications of `job`, which go to a URL with a secret in it."""
+    with answering() as (port, received):
+        monkeypatch.setenv("no_proxy", "127.0.0.1")
+        monkeypatch.setenv("HOOK", f"json://127.0.0.1:{port}/sloe-and-damson")
+        job.configure(notify="${HOOK}")
+        yield received

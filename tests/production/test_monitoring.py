@@ -122,6 +122,50 @@ def test_a_model_that_no_longer_fits_raises_an_alert():
     assert "dependent" in alerts["fit", "a"] and "cannot be fitted" in alerts["fit", "b"]
 
 
+def test_a_fit_that_was_always_poor_alerts_only_once_it_is_worse():
+    mild, strong = autoregression(330, (0.4,)), autoregression(200, (0.95,), seed=1)
+    monitor = Monitor(frame(a=mild[:300]), candidates="mean", criteria=None)
+    panel = monitor.champion.read(frame(a=mild), monitor.settings).panel
+    assert monitor.champion.refit(panel).residual_p < monitor.settings.monitoring.significance
+    assert not monitor.see(frame(a=mild[:300])) and not monitor.see(frame(a=mild))
+    assert ("fit", "a") in monitor.see(frame(a=np.append(mild, strong)))
+
+
+def _changed(y, part, change):
+    y = y.copy()
+    y[part] = change(y[part])
+    return y
+
+
+@pytest.mark.parametrize("kind", ["level", "around zero", "sparse"])
+def test_a_gross_change_is_suspect_and_an_ordinary_revision_is_not(kind):
+    rng = np.random.default_rng(0)
+    y = {
+        "level": autoregression(200),
+        "around zero": autoregression(200, level=0),
+        "sparse": 1.0 * rng.poisson(0.3, 200),
+    }[kind]
+    everything, spread = slice(None), y.std()
+    gross = {
+        "thousandths": y / 1_000,
+        "pounds": y * 2.2,
+        "zeroed lately": _changed(y, slice(-60, None), np.zeros_like),
+        "one wild value": _changed(y, -5, lambda _: 1_000 * y.max()),
+        "shorter": y[:-1],
+    }
+    ordinary = {
+        "rebased": y * 1.1,
+        "noise": _changed(y, everything, lambda v: v + 0.05 * spread * rng.normal(size=200)),
+        "late bookings": _changed(y, slice(-2, None), lambda v: v + 2 * spread),
+        "one lost value": _changed(y, -5, np.zeros_like),
+        "longer": np.append(y, 1_000 * y.max()),
+    }
+    monitor = Monitor(frame(**dict.fromkeys(gross | ordinary, y)), candidates="mean", criteria=None)
+    monitor.see(frame(**dict.fromkeys(gross | ordinary, y)))
+    alerts = monitor.see(frame(**gross, **ordinary))
+    assert {name for alert, name in alerts if alert == "suspect"} == set(gross)
+
+
 def test_the_checks_are_scipys_f_and_binomial_tests():
     errors, series = np.random.default_rng(0).normal(size=20) * 1.3, np.zeros(20, dtype=np.int64)
     found = error_p_values(series, errors, np.full(20, 30.0), 2)

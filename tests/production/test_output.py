@@ -5,6 +5,8 @@ import signal
 import sqlite3
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
+from datetime import UTC, datetime
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -13,7 +15,8 @@ import pytest
 import sqlalchemy
 from servers import postgres  # noqa: F401
 
-from foresift.production.issued import OutputError
+from foresift.files import LockTimeout, locked_folder
+from foresift.production.issued import OutputError, stamped
 from foresift.production.output import write_output
 from foresift.settings.lifecycle import Output
 from foresift.tables import words
@@ -44,9 +47,17 @@ class Sink:
     def __init__(self, path, table="forecasts", readable=None):
         self.path, self.table, self.readable = str(path), table, readable or str(path)
 
-    def write(self, table, keep="all"):
+    def write(self, table, keep="all", **options):
         output = Output(path=self.path, table=self.table, keep=keep)
-        write_output(output, table["job"][0].as_py(), table)
+        write_output(output, table["job"][0].as_py(), table, **options)
+
+    def superseded(self):
+        if "://" in self.path:
+            return Sink(self.path, f"{self.table}_superseded", self.readable).read()
+        return Sink(Path(self.path).parent / "superseded" / Path(self.path).name).read()
+
+    def engine(self):
+        return sqlalchemy.create_engine(self.readable, poolclass=sqlalchemy.NullPool)
 
     def read(self):
         if self.path.endswith(".parquet"):
@@ -54,8 +65,7 @@ class Sink:
         if self.path.endswith(".csv"):
             table = pd.read_csv(self.path, dtype={"unique_id": str})
             return table.assign(unique_id=table["unique_id"].str.replace("^'=", "=", regex=True))
-        engine = sqlalchemy.create_engine(self.readable, poolclass=sqlalchemy.NullPool)
-        return pd.read_sql(f"SELECT * FROM {self.table}", engine)
+        return pd.read_sql(f"SELECT * FROM {self.table}", self.engine())
 
 
 @pytest.fixture(params=["csv", "parquet", "sqlite", pytest.param("pg", marks=pytest.mark.slow)])
@@ -90,6 +100,79 @@ def test_keeping_the_latest_leaves_other_jobs_alone(sink):
     sink.write(issued())
     sink.write(issued("2020-02-01", ids=["007"]), keep="latest")
     assert sink.read()["job"].value_counts().to_dict() == {"other": 2 * len(IDS), "job": 2}
+
+
+def test_a_replaced_forecast_is_set_aside_with_the_time_of_its_issue(sink):
+    def write(day, ids, value, **options):
+        sink.write(
+            stamped(issued(ids=ids, value=value, **options), datetime(2020, 3, day, 6, tzinfo=UTC))
+        )
+
+    def days(table):
+        first = table.query("h == 1").sort_values("forecast")
+        found = pd.to_datetime(first["issued_at"], utc=True).dt.day.fillna(0)
+        return list(zip(first["unique_id"], first["forecast"], found, strict=True))
+
+    sink.write(issued(ids=["a"], value=1))  # as 0.1.0 wrote it
+    sink.write(issued(ids=["old"], value=0))
+    write(1, ["a"], 2)
+    write(2, ["a"], 2)
+    assert days(sink.read()) == [("old", 0, 0), ("a", 2, 1)]
+    write(3, ["a"], 3, level=50)
+    assert days(sink.read()) == [("old", 0, 0), ("a", 3, 3)]
+    assert days(sink.superseded()) == [("a", 1, 0), ("a", 2, 1)]
+    assert sink.superseded()["forecast-hi-80"].tolist() == [9] * 4
+    if sink.path.endswith(".csv"):
+        assert set(sink.read()["cutoff"]) == {"2020-01-01"}
+
+
+def test_the_latest_forecast_of_a_series_that_is_held_back_stays(sink):
+    sink.write(issued(ids=["held", "gone", "fine"]), "latest")
+    sink.write(issued("2020-02-01", ids=["fine"]), "latest", spared=["held"])
+    assert sink.read()["unique_id"].value_counts().to_dict() == {"held": 2, "fine": 2}
+
+
+def test_a_locked_output_is_waited_for_only_so_long(sink):
+    sink.write(issued())
+    if "://" not in sink.path:
+        with locked_folder(Path(sink.path).parent), pytest.raises(LockTimeout, match="0.1 s"):
+            sink.write(issued(), lock_seconds=0.1)
+        return
+    with sink.engine().begin() as other, pytest.raises(OutputError, match="time_limits.lock"):
+        other.exec_driver_sql("BEGIN IMMEDIATE" if "sqlite" in sink.path else f"LOCK {sink.table}")
+        sink.write(issued(), lock_seconds=0.1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("sink", ["pg"], indirect=True)
+def test_a_column_of_another_type_is_refused_and_the_connections_zone_is_ignored(sink, monkeypatch):
+    monkeypatch.setenv("PGTZ", "America/New_York")
+    sink.write(issued("2020-01-01 18:00"))
+    with pytest.raises(OutputError, match="'cutoff'.* is TIMESTAMP WITHOUT.* need TIMESTAMP WITH "):
+        sink.write(issued("2020-01-01 18:00", job="zoned", zone="UTC"))
+    assert set(sink.read()["cutoff"]) == {pd.Timestamp("2020-01-01 18:00")}
+    with sink.engine().begin() as database:
+        database.exec_driver_sql(f"ALTER TABLE {sink.table} ALTER ds TYPE date")
+    sink.write(issued("2020-02-01"))
+    with pytest.raises(OutputError, match="'ds'.* is DATE"):
+        sink.write(issued("2020-03-01 18:00"))
+    with sink.engine().begin() as database:
+        database.exec_driver_sql(f"ALTER TABLE {sink.table} ALTER forecast TYPE integer")
+    with pytest.raises(OutputError, match="'forecast'.* is INTEGER"):
+        sink.write(issued())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("sink", ["pg"], indirect=True)
+def test_a_table_of_0_1_0_is_still_written_by_a_user_who_may_not_alter_it(sink, postgres, caplog):  # noqa: F811
+    sink.write(issued())
+    with sink.engine().begin() as database:
+        database.exec_driver_sql(f"CREATE USER writer PASSWORD '{postgres.password}'")
+        database.exec_driver_sql(f"GRANT SELECT, INSERT, DELETE ON {sink.table} TO writer")
+    sink.path = sink.path.replace(postgres.user, "writer")
+    sink.write(stamped(issued(value=7), datetime.now(UTC)))
+    assert sink.read()["forecast"].min() == 7 and "issued_at" not in sink.read()
+    assert "has no column issued_at" in caplog.text and "only in MLflow" in caplog.text
 
 
 def test_a_new_level_becomes_a_new_column(sink):
@@ -167,7 +250,7 @@ def test_a_file_or_table_of_something_else_is_left_alone(tmp_path):
 def test_a_refused_row_or_password_leaves_the_table_whole(sink, monkeypatch):
     sink.write(issued())
     before = sink.read()
-    with sqlalchemy.create_engine(sink.readable, poolclass=sqlalchemy.NullPool).begin() as database:
+    with sink.engine().begin() as database:
         database.exec_driver_sql(f"ALTER TABLE {sink.table} ADD CHECK (forecast < 100)")
     with pytest.raises(OutputError, match="check constraint"):
         sink.write(issued(value=99), keep="latest")

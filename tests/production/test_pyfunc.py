@@ -1,5 +1,9 @@
+import io
+import json
+import os
 import subprocess
 import sys
+from importlib import metadata
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +18,6 @@ from foresift.tracking.store import Store
 ELSEWHERE = """
 import sys, mlflow, pandas
 model = mlflow.pyfunc.load_model(sys.argv[1])
-assert model.metadata.signature.inputs.input_names() == ["unique_id", "ds", "y"]
 model.predict(pandas.read_csv(sys.argv[2], dtype={"unique_id": str})).to_parquet(sys.argv[3])
 """
 
@@ -37,7 +40,7 @@ def test_the_champion_loads_in_another_process_and_forecasts_from_new_history(jo
 
     source = Store().client.get_model_version(job.name, "1").source.removeprefix("file://")
     kinds = {path.suffix for path in Path(source).rglob("*.*") if "__pycache__" not in path.parts}
-    assert kinds == {".py", ".json", ".parquet", ".csv", ".yaml", ".txt"}
+    assert kinds == {".py", ".json", ".parquet", ".csv", ".yaml", ".txt", ".whl"}
 
 
 def loaded(result, folder):
@@ -79,6 +82,55 @@ def test_a_regressor_known_in_advance_comes_in_rows_without_a_value(tmp_path):
     pd.testing.assert_frame_equal(model.predict(table), result.forecasts)
     with pytest.raises(ModelError, match="series 'b'.*no model"):
         model.predict(table.assign(unique_id="b"))
+
+
+@pytest.fixture(scope="module")
+def shops(tmp_path_factory):
+    """A table of whole numbers, its forecasts, and the folder of its model."""
+    table = frame(**{"007": autoregression(60).round(), "12": autoregression(60, seed=1).round()})
+    result, folder = foresift.select(table, horizon=2, **AR_POOL), tmp_path_factory.mktemp("shops")
+    return table, result.forecasts, loaded(result, folder), folder / "model"
+
+
+def test_the_model_takes_what_the_reader_takes(shops):
+    table, expected, model, _ = shops
+    given = table.astype({"y": "int64", "unique_id": "category"}).assign(note="x", open=True)
+    pd.testing.assert_frame_equal(model.predict(given), expected)
+    with pytest.raises(ModelError, match="needs unique_id, ds and y"):
+        model.predict(table.drop(columns="y"))
+
+
+@pytest.mark.parametrize("kind", ["text/csv", "application/json"])
+def test_mlflows_scoring_server_takes_csv_and_json(shops, kind):
+    from mlflow.pyfunc.scoring_server import invocations
+
+    table, expected, model, _ = shops
+    table = table.astype({"y": "int64", "ds": str})
+    body = json.dumps({"dataframe_split": table.to_dict("split")})
+    body = table.to_csv(index=False) if kind == "text/csv" else body
+    answer = invocations(body, kind, model, model.metadata.get_input_schema())
+    found = pd.DataFrame(json.load(io.StringIO(answer.response))["predictions"])
+    assert list(found["unique_id"]) == list(expected["unique_id"])
+    np.testing.assert_allclose(found["forecast"], expected["forecast"])
+
+
+def test_the_model_names_no_package_that_an_index_would_have_to_resolve_as_foresift(shops):
+    lines = (shops[3] / "requirements.txt").read_text().split()
+    assert not [line for line in lines if line.startswith("foresift")]
+    assert [(shops[3] / line).is_file() for line in lines if "==" not in line] == [True]
+    for name in ("numpy", "scipy", "numba", "lightgbm", "holidays"):
+        assert f"{name}=={metadata.version(name)}" in lines
+
+
+@pytest.mark.slow
+def test_the_wheel_that_the_model_carries_installs(shops, tmp_path):
+    wheel = next(shops[3].glob("wheels/*.whl"))
+    install = ["pip", "install", "--quiet", "--no-index", "--no-deps", "--target", tmp_path, wheel]
+    subprocess.run([sys.executable, "-m", "uv", *install, "--python", sys.executable], check=True)
+    code = "import foresift.production.pyfunc as module; print(module.__file__)"
+    variables = os.environ | {"PYTHONPATH": str(tmp_path)}
+    found = subprocess.check_output([sys.executable, "-Pc", code], env=variables, text=True)
+    assert Path(found.strip()).is_relative_to(tmp_path)
 
 
 def test_a_later_format_is_refused(tmp_path):

@@ -1,13 +1,16 @@
 """Flows that start by themselves: through `foresift serve`, and on a worker."""
 
+import json
 import os
 import re
 import shutil
 import signal
+import sqlite3
 import subprocess
 import sys
 import time
-from contextlib import ExitStack, contextmanager, suppress
+import tomllib
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 
 import httpx
@@ -16,7 +19,7 @@ import pytest
 from production.simulated import autoregression, frame
 from servers import background, fetch, free_port, postgres, wait_until  # noqa: F401
 
-from foresift.cli.main import main
+from foresift.cli.main import build_parser, main
 from foresift.tracking.store import Store
 
 DEPLOYMENTS = Path(__file__).parents[2] / "deployments"
@@ -46,11 +49,13 @@ def alive(processes):
 
 
 @contextmanager
-def serving(job):
-    """The process of `foresift serve`, and its Prefect API."""
+def serving(job, *others, cron="* * * * *"):
+    """The process of the systemd unit's command, and its Prefect API."""
     job.receive(frame(a=autoregression(80)))
-    job.configure(schedules={"forecast": "* * * * *", "timezone": "Asia/Kolkata"})
-    command = [sys.executable, "-m", "foresift", "serve", job.config.name, "--port", 0]
+    job.configure(schedules={"forecast": cron, "timezone": "Asia/Kolkata"})
+    line = re.search(r"ExecStart=\S+ (.*)", (DEPLOYMENTS / "foresift.service").read_text())[1]
+    words = line.replace("/var/lib/foresift", str(job.folder)).split()
+    command = [sys.executable, "-m", "foresift", *words, *others, "--port", 0]
     log = job.folder / "serve.log"
     with log.open("w") as file, background(command, stdout=file, stderr=file) as process:
         said = wait_until(lambda: re.search(r"Prefect: (\S+)", log.read_text()), PATIENCE, log)
@@ -72,6 +77,7 @@ def test_a_schedule_fires_through_serve_which_stops_all_that_it_started(job, mon
         event = wait_until(lambda: listed(api, "events", filter=alerts)["events"])[0]
         assert event["event"] == "foresift.alert.stale"
         assert event["payload"]["alerts"][0]["unique_id"] == "a"
+        assert any("Alert (stale), 'a'" in line["message"] for line in listed(api, "logs"))
 
         started = psutil.Process(process.pid).children(recursive=True)
         process.terminate()
@@ -80,16 +86,85 @@ def test_a_schedule_fires_through_serve_which_stops_all_that_it_started(job, mon
 
 
 @pytest.mark.slow
-def test_killing_serve_ends_a_flow_run_too(job):
-    with serving(job) as (process, api):
-        deployment = listed(api, "deployments")[0]["id"]
-        httpx.post(f"{api}/deployments/{deployment}/create_flow_run", json={}, trust_env=False)
-        running = {"state": {"type": {"any_": ["RUNNING"]}}}
-        wait_until(lambda: listed(api, "flow_runs", flow_runs=running), PATIENCE, "a flow run")
+def test_a_job_that_hangs_starves_no_other_and_is_caught_up_once_after_a_kill(
+    job, webhook, monkeypatch
+):
+    monkeypatch.setenv("PREFECT_RUNNER_POLL_FREQUENCY", "2")
+    stuck, weekly = job.name, f"0 0 * * {(time.gmtime().tm_wday + 4) % 7}"
+    job.select(frame(a=autoregression(80)))
+    job.configure(name="other", schedules={"forecast": weekly}, retention=1)
+    job.select()
+    other = shutil.copy(job.config, job.folder / "other.yaml")
+    job.configure(name=stuck, retention=None)
+
+    def runs(name, *states):
+        chosen = {"state": {"type": {"any_": states}}}
+        return listed(api, "flow_runs", flow_runs=chosen, deployments={"name": {"any_": [name]}})
+
+    def start(name):
+        (found,) = (d for d in listed(api, "deployments") if d["name"] == name and d["schedules"])
+        httpx.post(f"{api}/deployments/{found['id']}/create_flow_run", json={}, trust_env=False)
+
+    with Store().lock(f"forecast {stuck}"), serving(job, other, cron=weekly) as (process, api):
+        for name in [stuck] * 4 + ["other"]:
+            start(name)
+        (done,) = wait_until(lambda: runs("other", "COMPLETED"), PATIENCE, "the other job")
+        (hanging,) = wait_until(lambda: runs(stuck, "RUNNING"), PATIENCE, "the run that hangs")
+        assert len(runs(stuck, "CANCELLED")) == 3
+
+        started = psutil.Process(process.pid).children(recursive=True)
+        (own,) = (p for p in alive(started) if hanging["id"] in p.environ().values())
+        own.kill()
+        wait_until(lambda: any("crashed" in sent["message"] for sent in webhook), what="the news")
+
+        # A command finds this server through Prefect's profile, and prunes the first run there.
+        profile = f'active = "team"\n[profiles.team]\nPREFECT_API_URL = "{api}"\n'
+        (job.folder / "profiles.toml").write_text(profile)
+        command = job.start("forecast", "other", PREFECT_PROFILES_PATH="profiles.toml")
+        assert "Starting Prefect" not in command.communicate()[1] and command.returncode == 0
+        assert done["id"] not in [run["id"] for run in listed(api, "flow_runs")]
+
+        start(stuck)
+        wait_until(lambda: runs(stuck, "RUNNING"), PATIENCE, "a flow run")
         started = psutil.Process(process.pid).children(recursive=True)
         process.kill()
         assert len(started) >= 3
         wait_until(lambda: not alive(started), what="the end of every child")
+
+    # Five weeks pass, in which the runs that were scheduled for this job are missed.
+    with closing(sqlite3.connect(job.folder / "prefect" / "prefect.db")) as database, database:
+        earlier = "{0} = datetime({0}, '-35 days') || '.000000'".format
+        times = ", ".join(map(earlier, ["expected_start_time", "next_scheduled_start_time"]))
+        its = "(SELECT id FROM deployment WHERE name = ?)"
+        database.execute(f"UPDATE flow_run SET {times} WHERE deployment_id IN {its}", [stuck])
+        database.execute(f"UPDATE deployment SET {earlier('created')} WHERE name = ?", [stuck])
+    with serving(job, other, cron=weekly) as (process, api):
+        (run,) = wait_until(lambda: runs(stuck, "COMPLETED"), PATIENCE, "the catch-up run")
+        assert "catch-up" in run["tags"] and len(runs(stuck, "CRASHED")) == 2
+        assert len(runs(stuck, "CANCELLED")) == 3 and not runs(stuck, "PENDING", "RUNNING")
+        assert not runs("other", "PENDING", "RUNNING", "COMPLETED")
+
+
+def test_systemd_accepts_the_unit(tmp_path):
+    if not shutil.which("systemd-analyze"):
+        pytest.skip("systemd is not installed")
+    unit = (DEPLOYMENTS / "foresift.service").read_text()
+    (tmp_path / "foresift.service").write_text(unit.replace("/opt/foresift", sys.prefix))
+    command = ["systemd-analyze", "verify", tmp_path / "foresift.service"]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 0 and "foresift.service" not in done.stderr, done.stderr
+
+
+def test_the_image_gets_every_package_and_its_commands_parse():
+    text, root = (DEPLOYMENTS / "Dockerfile").read_text(), DEPLOYMENTS.parent
+    copied = {name for line in re.findall(r"^COPY (.*) /", text, re.M) for name in line.split()}
+    folders = tomllib.loads((root / "pyproject.toml").read_text())["tool"]["setuptools"]
+    assert {Path(path).parts[0] for path in folders["package-dir"].values()} <= copied
+    admitted = (DEPLOYMENTS / "Dockerfile.dockerignore").read_text().split()
+    assert all((root / name).exists() and f"!{name}" in admitted for name in copied)
+    warm = re.search(r"^RUN foresift (.*)", text, re.M)[1].split()
+    for words in (warm, json.loads(re.search(r"^CMD (.*)", text, re.M)[1])):
+        assert build_parser(words[0]).parse_args(words).command == words[0]
 
 
 def test_what_cannot_be_served_is_refused_before_anything_starts(job, capsys):
@@ -149,6 +224,22 @@ def test_the_team_set_up_runs_as_its_readme_says(job, postgres, monkeypatch):  #
         job.select(frame(a=y, b=y))
         job.receive(frame(a=y, b=y, new=y))
         call(deploy)
+
+        def deployed():
+            kept = [
+                (d["paused"], d["work_pool_name"], d["schedules"])
+                for d in listed(api, "deployments")
+            ]
+            return kept, listed(api, "automations")
+
+        before = deployed()
+        job.configure(schedules={"forecast": "@daily"})
+        with background(
+            [sys.executable, "-m", "foresift", "serve", job.config], env=variables
+        ) as own:
+            assert own.wait(120) == 2
+        assert deployed() == before and len(before[1]) == 1
+
         running.enter_context(background(shell(worker), cwd=folder, env=variables))
         call(forecast)
         wait_until(lambda: len(ended_runs(api)) >= 2, PATIENCE, "a forecast and a selection")
@@ -156,3 +247,11 @@ def test_the_team_set_up_runs_as_its_readme_says(job, postgres, monkeypatch):  #
         assert {run["work_pool_name"] for run in runs} == {"foresift"}
         assert "AUTOMATION" in {(run["created_by"] or {}).get("type") for run in runs}
         assert len(job.written()) == 9 and "new" in job.registry.fetch()[1].ids
+
+        # With `reselect_on` the forecast selects, and the automation must not do so as well.
+        job.configure(monitoring={"reselect_on": "no_champion"})
+        job.receive(frame(a=y, b=y, new=y, newer=y))
+        call(forecast)
+        wait_until(lambda: len(ended_runs(api)) >= 3, PATIENCE, "the second forecast")
+        creators = [(run["created_by"] or {}).get("type") for run in listed(api, "flow_runs")]
+        assert creators.count("AUTOMATION") == 1 and len(Store().runs(job.name)) == 3

@@ -1,14 +1,16 @@
 """Forecasts and promotions against MLflow and PostgreSQL servers."""
 
 import json
+import shutil
 import socket
 import time
+from pathlib import Path
 
 import pandas as pd
 import pytest
 import sqlalchemy
 from production.simulated import autoregression, frame, head
-from servers import free_port, postgres, running_mlflow, wait_until  # noqa: F401
+from servers import answering, free_port, postgres, running_mlflow, wait_until  # noqa: F401
 
 from foresift.tracking.spool import waiting
 from foresift.tracking.store import Store
@@ -111,3 +113,52 @@ def test_with_mlflow_down_a_forecast_is_not_held_up_and_nothing_is_lost(job, mon
         monkeypatch.setenv("FORESIFT_HOME", str(job.folder / "another home"))
         assert job.forecast(table)["scored"] == 6
     print(f"usual {usual:.1f} s, with MLflow hanging {down:.1f} s")
+
+
+def test_a_server_is_pruned_and_its_refusal_is_named_and_stops_no_forecast(
+    job, webhook, monkeypatch
+):
+    table, port = frame(a=autoregression(83)), free_port()
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", f"http://127.0.0.1:{port}")
+    job.configure(promotion="always", retention={"forecasts": 1, "selections": 1, "versions": 1})
+    with running_mlflow(job.folder / "server", port=port):
+        for order in (1, 2, 3):
+            job.configure(candidates={"family": "ar", "order": order})
+            job.select(head(table, 80))
+            job.forecast()
+        assert job.call("history", job.name)["records"][0]["pruned_before"] == 1
+        for name, count in (("scored.csv", 1), ("manifest.json", 2), ("MLmodel", 2)):
+            assert len(list((job.folder / "server").rglob(name))) == count
+        assert job.call("rollback", job.name)["version"] == 4
+    with wait_until(lambda: socket.create_server(("127.0.0.1", port)), what="the port"):
+        webhook.clear()
+    with answering(401, port):
+        for length, given in ((81, job.name), (82, job.config)):
+            job.receive(head(table, length))
+            found = job.call("forecast", given, "--direct")
+            assert found["alerts"]["tracking"] == 1 and "refuses the login" in found["outage"]
+            assert pd.Timestamp(job.written()["cutoff"][0]) == table["ds"][length - 1]
+    assert ["HTTP status 401" in sent["message"] for sent in webhook] == [True, True]
+
+
+def test_a_database_as_the_store_keeps_nothing_in_the_working_folder(job, postgres, monkeypatch):  # noqa: F811
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", postgres.url())
+    job.configure(retention=1)
+    job.receive(frame(a=autoregression(80)))
+    for run in range(3):
+        (work := job.folder / "worker").mkdir()
+        monkeypatch.chdir(work)
+        if run == 0:  # as 0.1.0 made it
+            Store().client.create_experiment(job.name)
+        selection = job.select()
+        monkeypatch.chdir(job.folder)
+        shutil.rmtree(work)
+    shutil.rmtree(Store().home / "champions")
+    assert Path(selection["record"], "manifest.json").exists() and job.forecast()["version"] == 1
+    assert len(job.call("history", job.name)["records"]) == 2
+
+    with sqlalchemy.create_engine(
+        postgres.url(), poolclass=sqlalchemy.NullPool
+    ).begin() as database:
+        database.exec_driver_sql("UPDATE alembic_version SET version_num = '451aebb31d03'")
+    assert "mlflow db upgrade" in job.forecast()["outage"]

@@ -83,14 +83,15 @@ def add_change_arguments(parser: argparse.ArgumentParser) -> None:
 
 def registry_of(arguments: argparse.Namespace) -> Registry:
     from foresift.production.jobs import JobSource
+    from foresift.production.naming import claim_name
     from foresift.production.registry import Registry
     from foresift.settings.job_config import settings_of
     from foresift.tracking.store import Store
 
-    job = arguments.job
-    return Registry(
-        Store().require(), str(settings_of(job).name) if JobSource(job).is_config else job
-    )
+    job, store = arguments.job, Store().require()
+    if JobSource(job).is_config:
+        job = str(claim_name(store, JobSource(job), settings_of(job))[1].name)
+    return Registry(store, job)
 
 
 def print_change(change: ChampionChange, as_json: bool) -> None:

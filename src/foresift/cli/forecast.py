@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 import json
 from collections import Counter
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from foresift.cli.running import add_flow_flags, as_json, orchestration, whereabouts
 
@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from foresift.production.forecasting import Forecast
 
 MOST_ROWS, MOST_ALERTS = 24, 10
+_NOT_SHOWN = ["job", "cutoff", "version", "issued_at"]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,42 +28,82 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="write to this .csv or .parquet file, or database, in place of the job's 'output'",
     )
     parser.add_argument("--strict", action="store_true", help="exit with 1 if there is an alert")
+    parser.add_argument(
+        "--dry-run",
+        action="store_true",
+        help="forecast and check, but score, log and send nothing, and write only to --out",
+    )
+    parser.add_argument(
+        "--accept-data", action="store_true", help="publish what the checks would hold back"
+    )
     add_flow_flags(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from foresift.jobs.forecast import forecast_directly, resolve_job
+    from foresift.production.forecasting import HeldBack
 
-    keys = ("data", "future", "output", "workers", "experiment")
-    overrides = {key: value for key in keys if (value := getattr(arguments, key)) is not None}
-    job = resolve_job(arguments.job, overrides)
-    with orchestration(arguments.direct):
+    show = _as_json if arguments.json else _as_text
+    try:
+        found = _rehearse(arguments) if arguments.dry_run else _forecast(arguments)
+    except HeldBack as error:
+        print(show(error.forecast), flush=True)
+        raise
+    print(show(found), flush=True)
+    return int(arguments.strict and bool(found.alerts))
+
+
+def _overrides(arguments: argparse.Namespace, *left_out: str) -> dict[str, Any]:
+    keys = [k for k in ("data", "future", "output", "workers", "experiment") if k not in left_out]
+    return {key: value for key in keys if (value := getattr(arguments, key)) is not None}
+
+
+def _forecast(arguments: argparse.Namespace) -> Forecast:
+    from foresift.jobs.forecast import forecast_directly, resolve_job
+    from foresift.jobs.supervision import reporting_failure
+
+    with reporting_failure(arguments.job):
+        job = resolve_job(arguments.job, _overrides(arguments))
         if arguments.direct:
-            found = forecast_directly(job)
-        else:
+            return forecast_directly(job, arguments.accept_data)
+        with orchestration(direct=False):
             from foresift.flows.forecasting import forecast_in_flow
 
-            found = forecast_in_flow(job)
-        print(_as_json(found) if arguments.json else _as_text(found), flush=True)
-    return int(arguments.strict and bool(found.alerts))
+            return forecast_in_flow(job, arguments.accept_data)
+
+
+def _rehearse(arguments: argparse.Namespace) -> Forecast:
+    from foresift.errors import SettingsError
+    from foresift.jobs.forecast import rehearse, resolve_job
+
+    job = resolve_job(arguments.job, _overrides(arguments))
+    if arguments.output:
+        own = resolve_job(arguments.job, _overrides(arguments, "output")).settings.output
+        if own and job.settings.output and own.is_same_place(job.settings.output):
+            raise SettingsError("a dry run does not write to the job's output. Name another --out.")
+    return rehearse(job, write=bool(arguments.output))
 
 
 def _as_text(found: Forecast) -> str:
     from foresift.cli.champion import text_table
     from foresift.tables import to_frame
 
-    shown = to_frame(found.forecasts[:MOST_ROWS]).drop(columns=["job", "cutoff", "version"])
+    shown = to_frame(found.forecasts[:MOST_ROWS].drop_columns(_NOT_SHOWN))
     lines = [f"{found.job}: forecast by version {found.version} of the champion", ""]
-    lines.append(text_table(shown))
+    lines.append(text_table(shown) if len(shown) else "Nothing is published.")
     if (more := len(found.forecasts) - MOST_ROWS) > 0:
         lines.append(f"… and {more:,} more rows")
     lines.append("")
-    lines += [f"Alert ({a.kind}), {a.unique_id!r}: {a.message}" for a in found.alerts[:MOST_ALERTS]]
+    lines += map(str, found.alerts[:MOST_ALERTS])
     if (more := len(found.alerts) - MOST_ALERTS) > 0:
-        lines.append(f"… and {more:,} more alerts, which the MLflow run lists")
+        lines.append(
+            f"… and {more:,} more alerts" + ", which the MLflow run lists" * bool(found.kept)
+        )
     if found.scored:
         lines.append(f"Earlier forecasts scored: {found.scored:,}")
-    lines.append(f"Forecasts: {found.output or found.kept}")
+    if len(found.forecasts) and (place := found.output or found.kept):
+        lines.append(f"Forecasts: {place}")
+    if found.kept is None:
+        return "\n".join([*lines, "A dry run: the job is as it was."])
     return "\n".join([*lines, whereabouts(found.run_id, found.link, found.outage)])
 
 
@@ -78,9 +119,10 @@ def _as_json(found: Forecast) -> str:
             shown.to_json(orient="records", date_format="iso", double_precision=15)
         ),
         "output": found.output,
-        "kept": str(found.kept),
+        "kept": found.kept and str(found.kept),
+        "held": len(found.hold.series) if found.hold else 0,
         "scored": found.scored,
         "alerts": dict(Counter(alert.kind for alert in found.alerts)),
         "first_alerts": [alert._asdict() for alert in found.alerts[:MOST_ALERTS]],
     }
-    return as_json(facts, found)
+    return as_json(facts, found, **({} if found.kept else {"state": "dry run"}))

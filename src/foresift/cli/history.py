@@ -29,11 +29,16 @@ def run(arguments: argparse.Namespace) -> int:
         links = folder_history(arguments.records, arguments.name, arguments.last)
     else:
         links = logged_history(Store(), arguments.name, arguments.last)
-    entries = [history_entry(link) for link in links]
+    gaps = [link.bridge.count if link.bridge else 0 for link in links]
+    entries = [
+        history_entry(link) | {"pruned_before": gap} for link, gap in zip(links, gaps, strict=True)
+    ]
     unbroken = not any(link.breaks for link in links)
     if arguments.json:
         answer = {"name": arguments.name, "unbroken": unbroken, "records": entries}
         print(json.dumps(answer, indent=2))
     else:
         print(history_text(arguments.name, entries))
+        if any(gaps):
+            print(f"Records pruned, after their links were checked: {sum(gaps):,}")
     return 0 if unbroken else 1

@@ -12,6 +12,7 @@ from typing import Any, NoReturn
 
 from foresift.environment import allow_plugins_from, keep_local, prepare_command
 from foresift.errors import ForesiftError, suggest
+from foresift.time_limits import own_process
 from foresift.version import __version__
 
 COMMANDS = {
@@ -27,6 +28,8 @@ COMMANDS = {
     "promote": "make a challenger the champion",
     "rollback": "restore an earlier champion",
     "serve": "run the schedules of some configs",
+    "prune": "remove the runs and versions that a job's retention no longer keeps",
+    "warm": "compile the numerical kernels ahead of the first run",
     "ui": "open the runs in MLflow's web interface",
     "upload": "send MLflow the runs that were made while it was down",
     "reproduce": "rerun a paper's tables",
@@ -75,6 +78,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if argv is not None:
         return _run(arguments)
     prepare_command(arguments.verbose)
+    own_process()
     signal.signal(signal.SIGTERM, _interrupt)
     status = _run(arguments)
     if status in (128 + signal.SIGINT, 128 + signal.SIGTERM):

@@ -35,19 +35,24 @@ def run(arguments: argparse.Namespace) -> int:
     settings = settings_of(arguments.source, _overrides(arguments))
 
     from foresift.jobs.selection import check_setup, read_data, select_directly
+    from foresift.jobs.supervision import in_time, reporting_failure
     from foresift.production.jobs import JobSource
+    from foresift.production.naming import claim_name
+    from foresift.tracking.store import Store
 
-    check_setup(settings, arguments.out)
-    ingested = read_data(settings)
-    tags = JobSource(arguments.source, _overrides(arguments)).tags()
-    with orchestration(arguments.direct):
-        if arguments.direct:
-            outcome = select_directly(ingested, arguments.out, tags)
-        else:
-            from foresift.flows.selection import select_in_flow
+    with reporting_failure(arguments.source, _overrides(arguments)), in_time(settings, "select"):
+        check_setup(settings, arguments.out)
+        source = JobSource(arguments.source, _overrides(arguments))
+        source, settings = claim_name(Store(), source, settings)
+        ingested = read_data(settings)
+        with orchestration(arguments.direct):
+            if arguments.direct:
+                outcome = select_directly(ingested, arguments.out, source.tags())
+            else:
+                from foresift.flows.selection import select_in_flow
 
-            outcome = select_in_flow(ingested, arguments.out, tags)
-        print(_as_json(outcome) if arguments.json else _as_text(outcome), flush=True)
+                outcome = select_in_flow(ingested, arguments.out, source.tags())
+            print(_as_json(outcome) if arguments.json else _as_text(outcome), flush=True)
     return 0
 
 

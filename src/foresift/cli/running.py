@@ -62,12 +62,12 @@ def _get_ready() -> None:
         import_module(module)
 
 
-def as_json(content: dict[str, Any], place: Place | None = None) -> str:
+def as_json(content: dict[str, Any], place: Place | None = None, **other: str) -> str:
     """Strict JSON, in which a number that is not finite is null."""
     from foresift.results.overview import as_json as plain
 
     keys = ("run_id", "state", "link", "outage") if place else ()
-    return json.dumps(plain(content) | {key: getattr(place, key) for key in keys}, indent=2)
+    return json.dumps(plain(content) | {key: getattr(place, key) for key in keys} | other, indent=2)
 
 
 def whereabouts(run_id: str | None, link: str | None, outage: str | None) -> str:

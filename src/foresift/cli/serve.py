@@ -15,12 +15,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from foresift.errors import SettingsError
+    from foresift.production.notifying import check_urls, notify
     from foresift.runtime.serving import scheduled_jobs, serve
-    from foresift.tracking.secrets import conceal
+    from foresift.tracking.secrets import conceal, reason_of
 
     if not 0 <= arguments.port < 2**16:
         raise SettingsError(f"--port {arguments.port} is not a port. Give one from 0 to 65535.")
     jobs = scheduled_jobs(arguments.configs)
+    for settings in jobs.values():
+        check_urls(settings.notify)
 
     def ready(url: str) -> None:
         for settings in jobs.values():
@@ -30,5 +33,11 @@ def run(arguments: argparse.Namespace) -> int:
                 print(f"{settings.name}: {flow} {when}")
         print(f"Prefect: {conceal(url).removesuffix('/api')}\nCtrl-C stops.", flush=True)
 
-    serve(list(jobs), arguments.port, ready)
+    try:
+        serve(list(jobs), arguments.port, ready)
+    except Exception as error:
+        for settings in jobs.values():
+            said = f"`foresift serve` has stopped: {reason_of(error)}"
+            notify(settings.notify, str(settings.name), failure=said)
+        raise
     return 0

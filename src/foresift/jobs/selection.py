@@ -6,7 +6,10 @@ from pathlib import Path
 
 from foresift.chain.ingest import Ingested, ingest
 from foresift.jobs.batches import record_chain
-from foresift.production.champion_changes import offer
+from foresift.production.champion_changes import UNDECIDED, offer
+from foresift.production.monitoring import Alert
+from foresift.production.notifying import notify
+from foresift.production.pruning import prune_after_run
 from foresift.record.signing import signing_key
 from foresift.runtime.dask_runner import require_dask
 from foresift.runtime.retries import with_retries
@@ -43,4 +46,15 @@ def select_directly(
     with Recording(ingested, out, tags, parent) as recording:
         record_chain(recording)
         recording.seal()
-        return offer(recording, recording.track())
+        return follow_up(recording, recording.track())
+
+
+def follow_up(recording: Recording, outcome: Outcome) -> Outcome:
+    """Challenge the champion with a finished selection, report if that fails, and prune."""
+    settings, outcome = recording.ingested.plan.settings, offer(recording, outcome)
+    if outcome.champion and outcome.champion.startswith(UNDECIDED):
+        said = " ".join(filter(None, [f"The selection is {outcome.champion}", outcome.outage]))
+        notify(settings.notify, recording.job, [Alert("tracking", "", said)])
+    if not outcome.outage and recording.run.parent is None:
+        prune_after_run(recording.run.store, recording.job, settings.retention, selected=True)
+    return outcome

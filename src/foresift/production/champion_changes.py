@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -17,19 +17,28 @@ from foresift.production.decision import (
     RESTORED,
     PromotionDecision,
     decision_table,
+    retiring,
     wholesale,
 )
-from foresift.production.jobs import SOURCE_TAG, latest_selection, remember, unknown_job
+from foresift.production.jobs import (
+    SOURCE_TAG,
+    JobSource,
+    latest_selection,
+    remember,
+    source_of,
+    unknown_job,
+)
 from foresift.production.models import ModelError, Models
 from foresift.production.promotion import judge
 from foresift.production.registry import Registry, Version, scratch_folder
 from foresift.record.layout import record_hash
 from foresift.record.loading import StoredResult, load
 from foresift.settings.schema import Settings
+from foresift.tracking.faults import StoreDown
 from foresift.tracking.recording import Outcome, Recording
 from foresift.tracking.secrets import reason_of
 from foresift.tracking.spool import TrackedRun, upload_waiting
-from foresift.tracking.store import JOB_TAG, Store, StoreDown
+from foresift.tracking.store import JOB_TAG, Store
 from foresift.tracking.upload import user_name
 
 if TYPE_CHECKING:
@@ -40,6 +49,7 @@ logger = logging.getLogger(__name__)
 KIND = "promotion"
 SUMMARY_TAG, VERSION_TAG = "foresift.promotion", "foresift.champion"
 JUDGED_TAG = "foresift.judged"
+UNDECIDED = "not decided"
 
 
 @dataclass(frozen=True)
@@ -70,6 +80,12 @@ def offer(recording: Recording, outcome: Outcome) -> Outcome:
     store, source = recording.run.store, recording.run.entry.tags.get(SOURCE_TAG)
     if source is None:
         return outcome
+    if JobSource.read(source).unchecked and not outcome.outage:
+        with suppress(StoreDown), store.reaching():
+            latest = latest_selection(store, recording.job)
+            if latest and not JobSource.read(source).is_same(source_of(latest)):
+                why = f"not challenged, because it belongs to {source_of(latest).source}."
+                return replace(outcome, champion=f"{why} Give this job a --name.")
     remember(store, recording.job, source)
     run_id, ingested = None if outcome.outage else outcome.run_id, recording.ingested
     said = challenge(store, run_id, ingested.panel, ingested.plan.settings, outcome.kept)
@@ -87,7 +103,7 @@ def challenge(
         return None
     rules = Rules(settings.promotion, settings.monitoring)
     if run_id is None:
-        return "not decided, because MLflow is down. The next forecast decides."
+        return f"{UNDECIDED}, because MLflow cannot be used. The next forecast decides."
     logger.info("Judging the selection against the champion")
     registry = Registry(store, str(settings.name))
     try:
@@ -97,7 +113,7 @@ def challenge(
     except Exception as error:
         logger.debug("The selection was not judged", exc_info=True)
         logger.warning("the selection could not be judged: %s", reason_of(error))
-        return "not decided. The next forecast tries again."
+        return f"{UNDECIDED}: {reason_of(error).rstrip('.')}. The next forecast tries again."
 
 
 def judge_selection(
@@ -107,7 +123,11 @@ def judge_selection(
 
     def decide(champion: Version | None) -> PromotionDecision:
         models = registry.load(champion) if champion else None
-        decision = judge(models, Models.of(result, run_id), result, panel, rules)
+        challenger = Models.of(result, run_id)
+        decision = judge(models, challenger, result, panel, rules)
+        if models is not None and rules.promotion.rule != "manual":
+            present = result.tables["series"]["unique_id"].to_pylist()
+            decision = retiring(decision, models, challenger, present)
         return replace(decision, facts=decision.facts | _challenger(run_id, result))
 
     with registry.changing():
@@ -148,7 +168,7 @@ def roll_back(
 ) -> ChampionChange:
     """Restore a version, by default the one before, for some series or for all."""
     registry.store.require()
-    if (present := registry.champion()) is None:
+    if registry.champion() is None:
         raise ModelError(f"'{registry.job}' has no champion. Make one with `foresift run`.")
     latest = _latest_models(registry)
 
@@ -169,7 +189,7 @@ def roll_back(
         facts = {"by": user_name(), "reason": reason, "restored": number}
         return replace(decision, facts=facts, previous=None if series else target.previous or 0)
 
-    return _by_hand(registry, registry.store.find_run(present.run_id), decide)
+    return _by_hand(registry, latest_selection(registry.store, registry.job), decide)
 
 
 def decisions(store: Store, job: str) -> list[Run]:
@@ -219,12 +239,12 @@ def _replacing(
 
 def _by_hand(
     registry: Registry,
-    beside: Run,
+    beside: Run | None,
     decide: Callable[[Version | None], PromotionDecision],
     judged: str | None = None,
 ) -> ChampionChange:
     store = registry.store
-    experiment = store.client.get_experiment(beside.info.experiment_id).name
+    experiment = store.client.get_experiment(beside.info.experiment_id).name if beside else None
     with registry.changing(), TrackedRun(store, registry.job, KIND, experiment) as run:
         if run.run_id is None:
             raise StoreDown(f"{run.outage} The champion is as it was.")
@@ -243,6 +263,8 @@ def _carry_out(
     client.set_tag(run_id, SUMMARY_TAG, decision.summary)
     if judged:
         client.set_tag(judged, JUDGED_TAG, decision.summary)
+    if champion and (latest := latest_selection(registry.store, registry.job)):
+        client.set_registered_model_tag(registry.name, SOURCE_TAG, latest.data.tags[SOURCE_TAG])
     return ChampionChange(decision.summary, number, decision.models is not None, run_id)
 
 

@@ -1,20 +1,24 @@
 """Watch the data itself: series that have stopped, and values that have changed."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
 
-from foresift.arrays import Floats, Ints, ranges
+from foresift.arrays import Flags, Floats, Ints, ranges
 from foresift.data.calendars import DAY, SECOND
 from foresift.data.panel import Panel
 from foresift.production.ledger import Ledger
-from foresift.production.rows import Dates, by_series, instants, series_in
+from foresift.production.rows import Dates, among_last, by_series, instants, series_in
 from foresift.settings.lifecycle import Monitoring
 from foresift.tables import text
 
 VALUES_KEPT = 120
 """The latest values of a series are compared one by one, and the earlier ones by their sum."""
+LATEST_VALUES, FEWEST_MOVED = 12, 3
+WILD = 10
+"""One value is enough for suspicion if it grows to this many times the series' largest."""
 
 Finding = tuple[str, str]
 """A series and a sentence about it."""
@@ -32,7 +36,7 @@ def note_arrivals(
     arrived = np.full(len(panel), moment)
     if before is not None:
         known = by_series(panel.ids, before.series)
-        still = (known >= 0) & (before.series["last"].to_numpy()[known] >= dates.last)
+        still = (known >= 0) & (np.append(before.series["last"].to_numpy(), 0)[known] >= dates.last)
         arrived[still] = before.series["arrived"].to_numpy()[known[still]]
     series = {
         "unique_id": text(live, panel.ids),
@@ -73,38 +77,92 @@ def stale(
         yield panel.ids[i], f"It has no value after {_label(panel, panel.offsets[i + 1] - 1)}."
 
 
-def revised(panel: Panel, dates: Dates, before: Ledger, rules: Monitoring) -> Iterator[Finding]:
-    count, lengths = len(panel), panel.lengths
-    sizes = np.zeros(count)
-    sizes[lengths > 0] = np.add.reduceat(np.abs(panel.values), panel.offsets[:-1][lengths > 0])
-    tolerance = rules.revision * sizes / np.maximum(lengths, 1)
-    known = by_series(panel.ids, before.series)
+@dataclass(frozen=True)
+class _Overlap:
+    """What the ledger and the panel both hold."""
+
+    series: Ints
+    """By value, as are the next two; in order of series and time."""
+    rows: Ints
+    old: Floats
+    earlier: Ints
+    """By series, as are the rest: how many values before those can be compared by their sum."""
+    old_sums: Floats
+    new_sums: Floats
+    shortened: Flags
+
+
+def _overlap(panel: Panel, dates: Dates, before: Ledger, rules: Monitoring) -> _Overlap:
+    lengths, known = panel.lengths, by_series(panel.ids, before.series)
     first, last, earlier, total = (
-        before.series[name].to_numpy()[known] for name in ("first", "last", "count", "sum")
+        np.append(before.series[name].to_numpy(), 0)[known]
+        for name in ("first", "last", "count", "sum")
     )
     compared = (known >= 0) & (lengths > 0)
-    settled = dates.first_from(np.arange(count), last + 1) - rules.provisional
-
+    settled = dates.first_from(np.arange(len(panel)), last + 1) - rules.provisional
     series, old = series_in(panel.ids, before.values), before.values["y"].to_numpy()
     rows = dates.rows(series, before.values["ds"].to_numpy())
-    moved = np.abs(panel.values[rows] - old) > tolerance[series]
-    moved = np.flatnonzero(moved & (rows >= 0) & (rows < settled[series]))
-    said = {}
-    for i, at, many in zip(*np.unique(series[moved], True, False, True), strict=True):
-        row, value = rows[moved[at]], old[moved[at]]
+    both = np.flatnonzero((rows >= 0) & (rows < settled[series]))
+    both = both[np.argsort(rows[both])]
+    starts = np.minimum(panel.offsets[:-1], len(panel.values) - 1)
+    # A window that slides forward drops old values without revising them.
+    aligned = compared & (dates.of_rows[starts] == first) & (earlier < lengths)
+    sums = (total * aligned, _sums(panel, starts, earlier * aligned))
+    shortened = compared & (dates.last < last)
+    return _Overlap(series[both], rows[both], old[both], earlier * aligned, *sums, shortened)
+
+
+def revised(panel: Panel, dates: Dates, before: Ledger, rules: Monitoring) -> Iterator[Finding]:
+    lengths, both = panel.lengths, _overlap(panel, dates, before, rules)
+    sizes = np.zeros(len(panel))
+    sizes[lengths > 0] = np.add.reduceat(np.abs(panel.values), panel.offsets[:-1][lengths > 0])
+    tolerance = rules.revision * sizes / np.maximum(lengths, 1)
+    moved = np.abs(panel.values[both.rows] - both.old) > tolerance[both.series]
+    return _changes(panel, both, moved, np.abs(both.new_sums - both.old_sums) > tolerance)
+
+
+def suspect(panel: Panel, dates: Dates, before: Ledger, rules: Monitoring) -> Iterator[Finding]:
+    """The series that end earlier than they did, or whose past no ordinary revision explains.
+
+    Zeros are left out, since they are the same in every unit. A value near zero is measured by
+    the series' median size, since any revision is large beside it.
+    """
+    both, count = _overlap(panel, dates, before, rules), len(panel)
+    series, new, size = both.series, panel.values[both.rows], np.abs(both.old)
+    real = np.flatnonzero(size)
+    ranked = np.append(size[real][np.lexsort((size[real], series[real]))], 0)
+    counts = np.bincount(series[real], minlength=count)
+    ends = np.cumsum(counts)
+    median, largest = (
+        ranked[np.where(counts, at, -1)] for at in (ends - 1 - counts // 2, ends - 1)
+    )
+
+    moved = np.abs(new - both.old) > rules.gross_revision * np.maximum(size, median[series])
+    gross = np.zeros(count, dtype=bool)
+    for among in (real, real[among_last(series[real], LATEST_VALUES)]):
+        many = np.bincount(series[among], moved[among], count)
+        gross |= (many >= FEWEST_MOVED) & (2 * many > np.bincount(series[among], minlength=count))
+    wild = (counts[series] >= FEWEST_MOVED) & (np.abs(new) > WILD * largest[series])
+    scale = np.maximum(np.abs(both.old_sums), both.earlier * median)
+    shifted = np.abs(both.new_sums - both.old_sums) > rules.gross_revision * scale
+    shifted &= (both.earlier >= LATEST_VALUES) & (scale > 0)
+    return _changes(panel, both, wild | moved & gross[series], shifted)
+
+
+def _changes(panel: Panel, both: _Overlap, moved: Flags, shifted: Flags) -> Iterator[Finding]:
+    """`moved` is by value, and `shifted` by series, for the sum of the earlier ones."""
+    places, said = np.flatnonzero(moved), {}
+    for i, at, many in zip(*np.unique(both.series[places], True, False, True), strict=True):
+        row, value = both.rows[places[at]], both.old[places[at]]
         more = f", and {many - 1:,} more values have changed" if many > 1 else ""
         change = f"was {value:.7g} and is now {panel.values[row]:.7g}"
         said[i] = f"The value at {_label(panel, row)} {change}{more}."
-
-    starts = np.minimum(panel.offsets[:-1], len(panel.values) - 1)
-    # A window that slides forward drops old values without revising them.
-    aligned = compared & (dates.of_rows[starts] == first) & (earlier > 0) & (earlier < lengths)
-    sums = _sums(panel, starts, earlier * aligned)
-    for i in np.flatnonzero(aligned & (np.abs(sums - total) > tolerance)):
-        said.setdefault(i, f"Values before {_label(panel, starts[i] + earlier[i])} have changed.")
-    for i in np.flatnonzero(compared & (dates.last < last)):
+    for i in np.flatnonzero(shifted):
+        first = _label(panel, panel.offsets[i] + both.earlier[i])
+        said.setdefault(i, f"Values before {first} have changed.")
+    for i in np.flatnonzero(both.shortened):
         end = _label(panel, panel.offsets[i + 1] - 1)
-        said[i] = f"It now ends at {end}, which is earlier than at the last forecast."
+        said[i] = f"It now ends at {end}, which is earlier than before."
     return ((panel.ids[i], said[i]) for i in sorted(said))
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -14,6 +14,7 @@ import numpy as np
 import pyarrow as pa
 
 from foresift.production.models import Models
+from foresift.production.rows import series_in
 from foresift.production.table_file import write_table
 from foresift.record.layout import file_hash
 from foresift.tables import words
@@ -87,3 +88,18 @@ def wholesale(
     actions = [action] * len(successor.ids) + [RETIRED] * len(gone)
     table = decision_table(ids, actions, [reason] * len(ids), champion, successor)
     return PromotionDecision(table, successor, **options)
+
+
+def retiring(
+    decision: PromotionDecision, champion: Models, challenger: Models, present: Sequence[str]
+) -> PromotionDecision:
+    """The decision, with the series retired that were not `present` in the challenger's data."""
+    models = decision.models or champion
+    if not (gone := sorted(set(models.ids) - set(present))):
+        return decision
+    reasons = ["It has gone from the data."] * len(gone)
+    rows = decision_table(gone, [RETIRED] * len(gone), reasons, champion, challenger)
+    rest = decision.table.filter(series_in(gone, decision.table) < 0)
+    table = pa.concat_tables([rest, rows], promote_options="permissive")
+    # The challenger has no models for them, so none take their place.
+    return replace(decision, table=table, models=models.adopting(challenger, gone))

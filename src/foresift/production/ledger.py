@@ -13,7 +13,7 @@ import tempfile
 import zipfile
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -21,14 +21,17 @@ import pyarrow.parquet as pq
 from foresift.files import replacing
 from foresift.tracking.secrets import reason_of
 from foresift.tracking.spool import TrackedRun, now
-from foresift.tracking.store import Store, file_name
+from foresift.tracking.store import Store, file_name, having
+
+if TYPE_CHECKING:
+    from mlflow.entities import Run
 
 logger = logging.getLogger(__name__)
 
 FORMAT = 1
 KIND = "forecast"
 FILE, LEDGER_TAG = "ledger.zip", "foresift.ledger"
-_TABLES = ("waiting", "errors", "series", "values")
+TABLES = ("waiting", "errors", "series", "values")
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,11 @@ class Ledger:
     """The latest observed values: `unique_id, ds, y`."""
 
 
+def latest_shared(store: Store, job: str) -> list[Run]:
+    """The run, if any, that carries the store's ledger."""
+    return store.runs(job, KIND, None, most=1, where=having(LEDGER_TAG))
+
+
 def recall(run: TrackedRun, calendar: str) -> Ledger | None:
     """The later of this machine's ledger and the store's."""
     store, job = run.store, run.entry.name
@@ -53,8 +61,8 @@ def recall(run: TrackedRun, calendar: str) -> Ledger | None:
     try:
         written = _index(path)["written"] if path.exists() else 0
         if store.database is None and not run.outage:
-            logged = store.runs(job, KIND, most=1)
-            if logged and int(logged[0].data.tags.get(LEDGER_TAG, 0)) > written:
+            logged = latest_shared(store, job)
+            if logged and int(logged[0].data.tags[LEDGER_TAG]) > written:
                 with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
                     found = store.client.download_artifacts(logged[0].info.run_id, FILE, scratch)
                     Path(found).replace(path)
@@ -64,7 +72,7 @@ def recall(run: TrackedRun, calendar: str) -> Ledger | None:
         if not path.exists() or _index(path)["calendar"] != calendar:
             return None
         with zipfile.ZipFile(path) as archive:
-            files = (pa.BufferReader(archive.read(f"{name}.parquet")) for name in _TABLES)
+            files = (pa.BufferReader(archive.read(f"{name}.parquet")) for name in TABLES)
             return Ledger(calendar, *(pq.ParquetFile(file).read() for file in files))
     except (OSError, ValueError, KeyError, zipfile.BadZipFile) as error:
         logger.warning("%s cannot be read (%s), so monitoring starts afresh.", path, error)
@@ -77,7 +85,7 @@ def keep(run: TrackedRun, ledger: Ledger, may_share: bool) -> dict[str, str]:
     with replacing(path) as partial, zipfile.ZipFile(partial, "w") as archive:
         index = {"format": FORMAT, "calendar": ledger.calendar, "written": written}
         archive.writestr("ledger.json", json.dumps(index))
-        for name in _TABLES:
+        for name in TABLES:
             content = pa.BufferOutputStream()
             pq.write_table(getattr(ledger, name), content, compression="zstd")
             archive.writestr(f"{name}.parquet", memoryview(content.getvalue()))

@@ -7,24 +7,30 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from foresift.arrays import Floats
+from foresift.arrays import Floats, Ints
 from foresift.chain.refit import Refitted
 from foresift.data.panel import Panel
 from foresift.evaluation.diebold_mariano import holm
+from foresift.evaluation.origins import Origins
 from foresift.production import data_checks as arrivals
 from foresift.production import scoring
 from foresift.production.checks import MOST_LOST_WEIGHT, coverage_p_values, error_p_values
 from foresift.production.ledger import Ledger
 from foresift.production.models import Models
 from foresift.production.rows import Dates, series_in
-from foresift.settings.lifecycle import AlertKind
+from foresift.settings.notify import AlertKind
 from foresift.settings.schema import Settings
 
 
 class Alert(NamedTuple):
     kind: AlertKind
     unique_id: str
+    """Empty for an alert about the whole job."""
     message: str
+
+    def __str__(self) -> str:
+        series = f", {self.unique_id!r}" if self.unique_id else ""
+        return f"Alert ({self.kind}){series}: {self.message}"
 
 
 @dataclass(frozen=True)
@@ -33,6 +39,8 @@ class Watch:
     scored: pa.Table
     """The earlier forecasts whose actual `y` has arrived since the last run."""
     ledger: Ledger
+    before: Ledger | None
+    """What the data was compared with."""
 
 
 def calendar_of(panel: Panel) -> str:
@@ -47,9 +55,15 @@ def watch(
     before: Ledger | None,
     settings: Settings,
     moment: int,
+    selected_on: Panel | None = None,
 ) -> Watch:
-    """`moment` is now, in microseconds since 1970."""
+    """`moment` is now, in microseconds since 1970. Without a ledger, the data is compared with
+    that of the selection."""
     rules, dates, fresh = settings.monitoring, Dates(panel), scoring.with_spread(issued, refitted)
+    if before is None and selected_on is not None:
+        seen = arrivals.note_arrivals(selected_on, Dates(selected_on), None, moment)
+        none = scoring.one_step_errors(scoring.settle(fresh[:0], panel, dates)[0], settings.levels)
+        before = Ledger(calendar_of(panel), fresh[:0], none, *seen)
     scored, waiting = scoring.settle(before.waiting if before else fresh[:0], panel, dates)
     errors = scoring.one_step_errors(scored, settings.levels)
     errors = pa.concat_tables([before.errors, errors]) if before else errors
@@ -60,11 +74,14 @@ def watch(
     alerts = [Alert("stale", *f) for f in arrivals.stale(panel, series, before, rules, moment)]
     if before is not None:
         alerts += [Alert("revised", *f) for f in arrivals.revised(panel, dates, before, rules)]
+        alerts += [Alert("suspect", *f) for f in arrivals.suspect(panel, dates, before, rules)]
     alerts += _error_alerts(panel.ids, errors, rules.significance)
-    alerts += _model_alerts(panel.ids, champion, refitted, rules.significance)
+    alerts += _model_alerts(panel, dates, champion, refitted, rules.significance)
+    # A series that has gone is waited for until a selection retires it.
+    waiting = waiting.filter(series_in([*panel.ids, *champion.ids], waiting) >= 0)
     waiting = pa.concat_tables([fresh, waiting], promote_options="default")
     ledger = Ledger(calendar_of(panel), waiting, errors, series, values)
-    return Watch(alerts, scored.drop_columns(scoring.SPREAD), ledger)
+    return Watch(alerts, scored.drop_columns(scoring.SPREAD), ledger, before)
 
 
 def _failing(p_values: Floats, level: float) -> list[int]:
@@ -92,9 +109,9 @@ def _error_alerts(ids: list[str], errors: pa.Table, level: float) -> Iterator[Al
 
 
 def _model_alerts(
-    ids: list[str], champion: Models, refitted: Refitted, level: float
+    panel: Panel, dates: Dates, champion: Models, refitted: Refitted, level: float
 ) -> Iterator[Alert]:
-    live = [ids[i] for i in refitted.origins.series]
+    live = [panel.ids[i] for i in refitted.origins.series]
     known, lost = champion.has(live), refitted.lost_weight
     for i in np.flatnonzero(~known).tolist():
         yield Alert("no_champion", live[i], "It has no champion, so the baseline forecasts it.")
@@ -103,5 +120,29 @@ def _model_alerts(
         message = f"Models with {lost[i]:.0%} of the weight cannot be fitted to the new data."
         yield Alert("fit", live[i], message)
     p_values = np.where(broken | champion.fact("fallback", live, True), np.nan, refitted.residual_p)
-    for i in _failing(p_values, level):
-        yield Alert("fit", live[i], f"The residuals are dependent (p = {p_values[i]:.2g}).")
+    failing = np.array(_failing(p_values, level), dtype=np.int64)
+    series = refitted.origins.series[failing]
+    for i in failing[_has_worsened(panel, dates, champion, series, p_values[failing])].tolist():
+        message = f"The residuals have become dependent (p = {p_values[i]:.2g})."
+        yield Alert("fit", live[i], message)
+
+
+def _has_worsened(
+    panel: Panel, dates: Dates, champion: Models, series: Ints, p_values: Floats
+) -> np.ndarray:
+    """Whether the fit is worse than on the data that the champion was chosen for.
+
+    Under a flaw that stays as it is, -log p grows in step with the length. So it is taken per
+    point, and must have doubled.
+    """
+    unseen = champion.fact("unseen", [panel.ids[i] for i in series], 0)
+    ends = dates.first_from(series, unseen) - panel.offsets[series]
+    known, then = ends > 0, np.full(len(series), np.nan)
+    if known.any():
+        origins = Origins(series[known], ends[known], np.zeros_like(ends[known]))
+        then[known] = champion.refit(panel, origins).residual_p
+
+    def surprise(p: Floats, lengths: Ints) -> Floats:
+        return -np.log(np.maximum(p, np.finfo(float).tiny)) / np.maximum(lengths, 1)
+
+    return ~(surprise(p_values, panel.lengths[series]) <= 2 * surprise(then, ends))

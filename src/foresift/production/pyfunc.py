@@ -1,6 +1,7 @@
 """The chosen models as an MLflow pyfunc model: a short script and data files, with no pickle."""
 
 import warnings
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -8,12 +9,13 @@ import pandas as pd
 import pyarrow as pa
 from mlflow.models import ModelSignature
 from mlflow.pyfunc import PythonModel, save_model
-from mlflow.types.schema import AnyType, ColSpec, Schema
+from mlflow.types.schema import ColSpec, Schema
 
 from foresift.production.models import FORMAT, ModelError, Models
+from foresift.production.wheel import WHEEL, wheel_bytes
+from foresift.settings.base import as_list
 from foresift.settings.reading import ReadSettings
 from foresift.tables import level_name, to_frame
-from foresift.version import __version__
 
 ARTIFACT = "models"
 _SCRIPT = f'''"""The entry point of a Foresift model. Its content is in artifacts/{ARTIFACT}."""
@@ -26,6 +28,11 @@ set_model(Forecaster())
 '''
 _STILL_APPLIES = ("freq", "timezone", "aggregate", "gaps", "max_gap_share")
 """The reading settings that concern the series rather than their file."""
+_PINNED = (
+    *("numpy", "scipy", "numba", "llvmlite", "pandas", "pyarrow", "statsmodels"),
+    *("lightgbm", "holidays"),
+)
+"""The libraries on whose versions a forecast depends."""
 
 
 class Forecaster(PythonModel):
@@ -35,15 +42,29 @@ class Forecaster(PythonModel):
         self.models = Models.load(Path(context.artifacts[ARTIFACT]))
 
     def predict(self, context: Any, model_input: pd.DataFrame, params: Any = None) -> pd.DataFrame:
-        return forecast_history(self.models, model_input)
+        return forecast_history(self.models, pd.DataFrame(model_input))
 
 
 def forecast_history(models: Models, history: pd.DataFrame) -> pd.DataFrame:
-    if "unique_id" not in history:
-        history = history.assign(unique_id=models.ids[0])
-    reading = {key: getattr(models.settings, key) for key in _STILL_APPLIES}
-    columns = {"id": "unique_id", "time": "ds", "target": "y", "layout": "long"}
-    panel = models.read(history, ReadSettings(**columns, **reading)).panel
+    own = models.settings
+    roles = {
+        key: _columns(history, usual, getattr(own, key))
+        for key, usual in (("id", "unique_id"), ("time", "ds"), ("target", "y"))
+    }
+    if roles["id"] is None and len(models.ids) == 1:
+        history, roles["id"] = history.assign(unique_id=models.ids[0]), "unique_id"
+    if None in roles.values():
+        raise ModelError(
+            f"the input has the columns {list(history)}, and needs unique_id, ds and y, or those"
+            " that the job's 'id', 'time' and 'target' name. One series needs no id."
+        )
+    if isinstance(name := roles["id"], str):
+        history = history.assign(**{name: _as_ids(history[name], models.ids)})
+    reading = {key: getattr(own, key) for key in _STILL_APPLIES} | roles | {"layout": "long"}
+    if "all" in own.regressors:
+        named = [name for role in roles.values() for name in as_list(role)]
+        history = history.filter([*named, *models.task["regressors"]])
+    panel = models.read(history, ReadSettings(**reading)).panel
     for name, known, problem in zip(panel.ids, models.has(panel.ids), panel.problems, strict=True):
         if problem or not known:
             cause = problem or "it had no part in the selection, so it has no model."
@@ -51,10 +72,30 @@ def forecast_history(models: Models, history: pd.DataFrame) -> pd.DataFrame:
     return to_frame(models.refit(panel, check=False).table(panel, models.settings.levels))
 
 
+def _columns(history: pd.DataFrame, usual: str, named: Any) -> Any:
+    """The usual column, or else those that the job's own data has in its place."""
+    has_named = bool(named) and set(as_list(named)) <= set(history)
+    if has_named and (usual not in history or usual == "unique_id" and not isinstance(named, str)):
+        return named
+    return usual if usual in history else None
+
+
+def _as_ids(cells: pd.Series, ids: list[str]) -> pd.Series:
+    """MLflow reads the id 007 in a CSV file as the number 7."""
+    if not pd.api.types.is_numeric_dtype(cells) or pd.api.types.is_bool_dtype(cells):
+        return cells
+    known = pd.Series(ids, pd.to_numeric(ids, errors="coerce"))
+    known = known[known.index.isin(cells.dropna())]
+    if len(alike := known[known.index.duplicated(keep=False)]):
+        raise ModelError(f"as numbers, the ids {list(alike)} look alike. Send them as JSON text.")
+    return cells.map(known).fillna(cells.astype(str))
+
+
 def save_pyfunc(models: Models, folder: Path, scratch: Path) -> None:
     """Write the model to `folder`. `scratch` is an empty folder for its parts."""
     models.save(scratch / ARTIFACT)
     (scratch / "model.py").write_text(_SCRIPT)
+    wheel, pins = f"wheels/{WHEEL}", [f"{name}=={metadata.version(name)}" for name in _PINNED]
     with warnings.catch_warnings():
         # An example would put the user's data in the model.
         warnings.filterwarnings("ignore", ".*An input example was not provided")
@@ -63,19 +104,16 @@ def save_pyfunc(models: Models, folder: Path, scratch: Path) -> None:
             python_model=str(scratch / "model.py"),
             artifacts={ARTIFACT: str(scratch / ARTIFACT)},
             signature=_signature(models),
-            pip_requirements=[f"foresift=={__version__}"],
+            pip_requirements=[wheel, *pins],
             metadata={"foresift_format": FORMAT, "series": len(models.ids), **models.task},
         )
+    (folder / wheel).parent.mkdir()
+    (folder / wheel).write_bytes(wheel_bytes())
 
 
 def _signature(models: Models) -> ModelSignature:
-    # MLflow's own datetime refuses time zones and text, both of which the reader takes.
-    inputs: list[Any] = [
-        ColSpec("string", "unique_id", required=len(models.ids) > 1),
-        ColSpec(AnyType(), "ds"),
-        ColSpec("double", "y"),
-        *(ColSpec("double", name) for name in models.task["regressors"]),
-    ]
+    """It names no inputs. With strict types MLflow would refuse much that the reader takes, with
+    lax ones all CSV, and with either it would drop the columns that are not named."""
     levels = map(level_name, models.recorded["levels"])
     bounds = [f"forecast-{side}-{level}" for level in levels for side in ("lo", "hi")]
     dated = pa.types.is_timestamp(models.series["unseen"].type)
@@ -86,4 +124,4 @@ def _signature(models: Models) -> ModelSignature:
         *(ColSpec("double", name) for name in ("forecast", *bounds)),
         ColSpec("string", "model"),
     ]
-    return ModelSignature(Schema(inputs), Schema(outputs))
+    return ModelSignature(outputs=Schema(outputs))

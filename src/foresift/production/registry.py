@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import logging
 import re
-import secrets
 import shutil
 import socket
 import tempfile
@@ -20,16 +19,16 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from foresift.errors import ForesiftError
 from foresift.files import read_json, write_json
 from foresift.production.decision import PromotionDecision
 from foresift.production.models import ModelError, Models
-from foresift.tracking.secrets import reason_of
+from foresift.tracking.erasing import erase_model, erase_version
 from foresift.tracking.spool import RECENT_SECONDS, remove_older
-from foresift.tracking.store import Store, StoreDown, file_name, job_key
+from foresift.tracking.store import JOB_TAG, Store, file_name, job_key
 
 if TYPE_CHECKING:
-    from mlflow.entities.model_registry import ModelVersion
+    from mlflow.entities import LoggedModel
+    from mlflow.entities.model_registry import ModelVersion, RegisteredModel
 
 logger = logging.getLogger(__name__)
 
@@ -39,6 +38,7 @@ DECISION = "promotion"
 ABANDONED_SECONDS = 120
 """How long another machine's version may stay unsettled before its writer counts as dead."""
 _PREVIOUS_TAG, _PATH_TAG, _WRITER_TAG = "foresift.previous", "foresift.path", "foresift.unsettled"
+_MODEL_TAG = "foresift.model_id"
 
 
 @dataclass(frozen=True)
@@ -46,30 +46,26 @@ class Version:
     number: int
     run_id: str
     path: str
-    """Among the run's artifacts. No two versions share one."""
+    """Names its files. No two versions share one."""
     previous: int | None
     """The version that a rollback restores."""
     summary: str
+    source: str = ""
+    """The URI of its files."""
+    model_id: str | None = None
+    """The logged model that holds them. 0.1.0 kept them at `path` among the run's artifacts."""
+
+
+def _version(found: ModelVersion) -> Version:
+    tags, previous = found.tags, found.tags.get(_PREVIOUS_TAG)
+    facts = (str(found.run_id), tags[_PATH_TAG], int(previous) if previous else None)
+    summary = found.description or ""
+    return Version(int(found.version), *facts, summary, str(found.source), tags.get(_MODEL_TAG))
 
 
 def model_name(job: str) -> str:
     """The job's name, unless that would not do in `models:/NAME@champion`."""
     return job if re.fullmatch(r"\w[\w.-]*", job, re.ASCII) else file_name(job)
-
-
-@contextmanager
-def reaching(store: Store) -> Iterator[None]:
-    """Report a failure as `StoreDown` if the store has stopped answering."""
-    try:
-        yield
-    except ForesiftError:
-        raise
-    except Exception as error:
-        store.check()
-        if type(error).__module__.startswith(("mlflow", "sqlalchemy", "requests")):
-            cause = reason_of(error).splitlines()[0]
-            raise StoreDown(f"MLflow at {store.address} failed ({cause}).") from error
-        raise
 
 
 def scratch_folder(store: Store) -> tempfile.TemporaryDirectory[str]:
@@ -83,17 +79,38 @@ class Registry:
         self.uri = f"models:/{self.name}@{ALIAS}"
         self._copies = store.home / "champions" / file_name(job)
         self._writer = job_key(f"{socket.gethostname()} {store.home}")
+        self._filter, self._description = f"name = '{self.name}'", f"The champions of {job}."
 
-    def champion(self) -> Version | None:
+    def model(self) -> RegisteredModel | None:
         from mlflow.exceptions import MlflowException
 
         try:
-            number = self.store.client.get_registered_model(self.name).aliases.get(ALIAS)
+            return self.store.client.get_registered_model(self.name)
         except MlflowException as error:
             if error.error_code != "RESOURCE_DOES_NOT_EXIST":
                 raise
             return None
-        return None if number is None else self.version(int(number))
+
+    def champion(self) -> Version | None:
+        number = (model := self.model()) and model.aliases.get(ALIAS)
+        return self.version(int(number)) if number else None
+
+    def versions(self) -> list[tuple[Version, bool]]:
+        """Foresift's settled versions, and whether each has an alias or a stage."""
+        if (model := self.model()) is None:
+            return []
+        found: list[ModelVersion] = []
+        token, aliased = None, set(map(int, model.aliases.values()))
+        while True:
+            page = self.store.client.search_model_versions(self._filter, 1_000, page_token=token)
+            found += page
+            if not (token := page.token):
+                break
+        return [
+            (_version(one), int(one.version) in aliased or one.current_stage != "None")
+            for one in found
+            if _PATH_TAG in one.tags and _WRITER_TAG not in one.tags
+        ]
 
     def version(self, number: int) -> Version:
         from mlflow.exceptions import MlflowException
@@ -107,12 +124,31 @@ class Registry:
                 f"'{self.job}' has no version {number}. `foresift champion` lists them."
             ) from None
         if _PATH_TAG not in found.tags:
-            raise ModelError(
-                f"the registered model '{self.name}' is not Foresift's. Give the job another name."
-            )
-        previous = found.tags.get(_PREVIOUS_TAG)
-        place = (str(found.run_id), found.tags[_PATH_TAG])
-        return Version(number, *place, int(previous) if previous else None, found.description or "")
+            raise self._foreign()
+        return _version(found)
+
+    def _foreign(self) -> ModelError:
+        return ModelError(
+            f"the registered model '{self.name}' is not Foresift's, and is left as it is. Give the"
+            " job another name."
+        )
+
+    def require_own(self) -> None:
+        """0.1.0 left no tag on a registered model, only a description and its versions."""
+        model = self.model()
+        if model is None or JOB_TAG in model.tags or model.description == self._description:
+            return
+        latest = self._latest()
+        if not latest or any(_PATH_TAG not in version.tags for version in latest):
+            raise self._foreign()
+
+    def erase(self, version: Version) -> None:
+        """Remove a version and its files."""
+        if version.model_id:
+            erase_model(self.store, version.model_id, version.source)
+        else:
+            self.store.files_at(version.source).delete_artifacts()
+        erase_version(self.store, self.name, version.number)
 
     def load(self, version: Version) -> Models:
         with self.store.lock(f"copies {self.job}"):
@@ -127,19 +163,20 @@ class Registry:
                 shutil.rmtree(copy)
         self._copies.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=self._copies) as scratch:
-            path = f"{version.path}/artifacts/models"
-            if not self.store.client.list_artifacts(version.run_id, path):
+            files, path = self.store.files_at(version.source), "artifacts/models"
+            if not files.list_artifacts(path):
                 raise ModelError(
-                    f"the files of version {version.number} of '{self.job}' are gone from the run"
-                    f" {version.run_id}. Replace it with `foresift promote` or `foresift rollback`."
+                    f"the files of version {version.number} of '{self.job}' are gone. Replace it"
+                    " with `foresift promote` or `foresift rollback`."
                 )
-            Path(self.store.client.download_artifacts(version.run_id, path, scratch)).rename(copy)
+            Path(files.download_artifacts(path, scratch)).rename(copy)
         return Models.load(copy)
 
     def fetch(self) -> tuple[Version, Models] | None:
         """The champion, which also becomes the copy on this disk."""
-        with self.store.lock(f"copies {self.job}"), reaching(self.store):
+        with self.store.lock(f"copies {self.job}"), self.store.reaching():
             if (version := self.champion()) is None:
+                self.require_own()
                 (self._copies / "champion.json").unlink(missing_ok=True)
                 return None
             models = self._load(version)
@@ -158,7 +195,7 @@ class Registry:
     @contextmanager
     def changing(self) -> Iterator[None]:
         """Held around `change`, so that the writers of one machine take turns."""
-        with self.store.lock(f"champion {self.job}"), reaching(self.store):
+        with self.store.lock(f"champion {self.job}"), self.store.reaching():
             yield
 
     def change(
@@ -168,6 +205,7 @@ class Registry:
 
         Returns it with the champion that it leaves.
         """
+        self.require_own()
         while True:
             newest = self._settle()
             before = after = self.champion()
@@ -176,11 +214,11 @@ class Registry:
                 written = Path(scratch, DECISION)
                 decision.save(written, job=self.job, champion=before and before.number)
                 if decision.models is not None:
-                    path = self._upload(run_id, decision.models, written)
+                    logged = self._upload(run_id, decision.models, written)
                     previous = decision.previous
                     if previous is None and before is not None:
                         previous = before.number
-                    after = self._claim(run_id, path, decision.summary, previous, newest)
+                    after = self._claim(run_id, logged, decision.summary, previous, newest)
                     if after is None:
                         logger.info("Another run changed the champion first. Deciding again")
                         continue
@@ -188,37 +226,44 @@ class Registry:
             self.fetch()
             return decision, after
 
-    def _upload(self, run_id: str, models: Models, decision: Path) -> str:
+    def _upload(self, run_id: str, models: Models, decision: Path) -> LoggedModel:
+        """As a logged model, which outlives the run, and a `mlflow gc` after it."""
         from foresift.production.pyfunc import save_pyfunc
 
-        folder, path = decision.with_name("model"), f"model-{secrets.token_hex(4)}"
+        folder, client = decision.with_name("model"), self.store.client
         save_pyfunc(models, folder, decision.with_name("parts"))
         shutil.copytree(decision, folder / DECISION)
-        self.store.client.log_artifacts(run_id, str(folder), path)
-        return path
+        experiment = client.get_run(run_id).info.experiment_id
+        logged = client.create_logged_model(experiment, ALIAS, run_id, {JOB_TAG: self.job})
+        self.store.files_at(logged.artifact_location).log_artifacts(str(folder))
+        client.finalize_logged_model(logged.model_id, "READY")
+        return logged
 
     def _claim(
-        self, run_id: str, path: str, summary: str, previous: int | None, newest: int
+        self, run_id: str, logged: LoggedModel, summary: str, previous: int | None, newest: int
     ) -> Version | None:
         from mlflow.exceptions import MlflowException
 
         client = self.store.client
         try:
-            client.create_registered_model(self.name, description=f"The champions of {self.job}.")
+            client.create_registered_model(self.name, {JOB_TAG: self.job}, self._description)
         except MlflowException as error:
             if error.error_code != "RESOURCE_ALREADY_EXISTS":
                 raise
-        tags = {_PATH_TAG: path, _WRITER_TAG: self._writer}
+        tags = {_PATH_TAG: logged.model_id, _MODEL_TAG: logged.model_id, _WRITER_TAG: self._writer}
         tags |= {_PREVIOUS_TAG: str(previous)} if previous else {}
-        source = f"{client.get_run(run_id).info.artifact_uri}/{path}"
-        made = client.create_model_version(self.name, source, run_id, tags, description=summary)
+        source, model_id = logged.artifact_location, logged.model_id
+        made = client.create_model_version(
+            self.name, source, run_id, tags, description=summary, model_id=model_id
+        )
         number = int(made.version)
         if any(newest < int(other.version) < number for other in self._latest()):
             client.delete_model_version(self.name, str(number))
+            erase_model(self.store, model_id, source)
             return None
         client.set_registered_model_alias(self.name, ALIAS, str(number))
         client.delete_model_version_tag(self.name, str(number), _WRITER_TAG)
-        return Version(number, run_id, path, previous, summary)
+        return _version(made)
 
     def _settle(self) -> int:
         """Wait for other writers, clear up after dead ones, and return the highest version."""
@@ -239,4 +284,4 @@ class Registry:
 
     def _latest(self) -> list[ModelVersion]:
         order = ["version_number DESC"]
-        return list(self.store.client.search_model_versions(f"name = '{self.name}'", 100, order))
+        return list(self.store.client.search_model_versions(self._filter, 100, order))

@@ -2,6 +2,8 @@
 
 import zlib
 from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from math import ceil
 from pathlib import Path
 from typing import Any
 
@@ -11,97 +13,69 @@ import sqlalchemy as sql
 
 from foresift.data.sources.remote import cause_of, database_address, describe_url
 from foresift.environment import install_command
-from foresift.production.issued import KEY, OutputError
+from foresift.production.issued import ISSUED_AT, MOMENT, SUPERSEDED, OutputError, reissue
+from foresift.production.rows import series_in
+from foresift.production.sql_table import optional, prepared, twin
 from foresift.settings.lifecycle import Output
 from foresift.tables import plain
 
 ROWS_AT_ONCE = 10_000
 CONNECT_SECONDS = 20
-LONGEST_KEY = 255
-"""For the databases that cannot index text of any length."""
-_PASSING = ("refused", "timeout", "closed the connection", "is locked", "starting up", "deadlock")
+_PASSING = ("refused", "timeout", "closed the connection", "starting up", "deadlock")
+_LOCKED = ("lock timeout", "lock wait timeout", "is locked")
 
 
 class DatabaseAway(OutputError, ConnectionError):
     """Worth another try."""
 
 
-def write_sql(output: Output, job: str, forecasts: pa.Table) -> str:
+def write_sql(
+    output: Output, job: str, forecasts: pa.Table, spared: Sequence[str], lock_seconds: float
+) -> str:
     place = f"the table {output.table} at {describe_url(output.path)}"
     kind: type[OutputError] = OutputError
     secrets: list[str] = []
     try:
         address, secrets = database_address(output.path, output.password_env)
-        with _engine(address).begin() as connection:
-            _take_turn(connection, output.table)
-            table = _prepared(connection, output.table, forecasts.schema, place)
-            rows = _storable(forecasts)
-            _delete_replaced(connection, table, job, rows, output.accumulates)
-            for piece in rows.to_batches(ROWS_AT_ONCE):
-                connection.execute(table.insert(), piece.to_pylist())
+        with _engine(address, lock_seconds).begin() as connection:
+            _take_turn(connection, output.table, lock_seconds)
+            _write(connection, output, job, forecasts, spared, place)
         return place
     except ImportError as error:
         cause = f"its driver is missing ({error}). For PostgreSQL: {install_command('postgres')}"
     except (sql.exc.SQLAlchemyError, OSError, ValueError) as error:
         cause = cause_of(error, secrets)
-        if any(words in cause.lower() for words in _PASSING):
-            kind = DatabaseAway
-        cause += f". Check the URL, the user's rights, and the password in {output.password_env}"
+        if any(words in cause.lower() for words in _LOCKED):
+            cause += f". End what has held it for {lock_seconds:g} s, or raise 'time_limits.lock'"
+        else:
+            if any(words in cause.lower() for words in _PASSING):
+                kind = DatabaseAway
+            cause += ". Check the URL, the user's rights, and the password in "
+            cause += output.password_env
     # Raised outside the handler, so that the original error, which may quote a password, is lost.
     raise kind(f"cannot write the forecasts to {place}: {cause}. Earlier forecasts are whole.")
 
 
-def _engine(address: sql.URL) -> sql.Engine:
+def _engine(address: sql.URL, lock_seconds: float) -> sql.Engine:
     options: dict[str, Any] = {}
     if address.get_backend_name() == "sqlite":
         Path(address.database or ".").parent.mkdir(parents=True, exist_ok=True)
-        options = {"timeout": CONNECT_SECONDS}
+        options = {"timeout": lock_seconds}
     elif address.get_driver_name().startswith("psycopg"):
         options = {"connect_timeout": CONNECT_SECONDS}
     return sql.create_engine(address, poolclass=sql.NullPool, connect_args=options)
 
 
-def _take_turn(connection: sql.Connection, name: str) -> None:
+def _take_turn(connection: sql.Connection, name: str, lock_seconds: float) -> None:
     """Two writers at once would both create the table, or both insert the same rows."""
     if connection.dialect.name == "postgresql":
+        connection.exec_driver_sql("SET LOCAL TIME ZONE 'UTC'")
+        connection.exec_driver_sql(
+            f"SET LOCAL lock_timeout = {min(ceil(1e3 * lock_seconds), 2**31 - 1)}"
+        )
         connection.execute(sql.select(sql.func.pg_advisory_xact_lock(zlib.crc32(name.encode()))))
     elif connection.dialect.name == "sqlite":
         connection.exec_driver_sql("BEGIN IMMEDIATE")
-
-
-def _prepared(connection: sql.Connection, name: str, schema: pa.Schema, place: str) -> sql.Table:
-    """The table, created if it is missing, and with a column for each interval level."""
-    space, _, bare = name.rpartition(".")
-    columns = [
-        sql.Column(f.name, _sql_type(f), primary_key=f.name in KEY, autoincrement=False)
-        for f in schema
-    ]
-    table = sql.Table(bare, sql.MetaData(), *columns, schema=space or None)
-    table.create(connection, checkfirst=True)
-    present = {column["name"] for column in sql.inspect(connection).get_columns(bare, table.schema)}
-    missing = [column for column in columns if column.name not in present]
-    if lacking := [column.name for column in missing if not column.name.startswith("forecast-")]:
-        raise OutputError(
-            f"{place} has no column '{lacking[0]}', so it was left as it is. Name a new table in"
-            " 'output', and it will be created."
-        )
-    quoted = connection.dialect.identifier_preparer.format_table(table)
-    for column in missing:
-        definition = sql.schema.CreateColumn(column).compile(dialect=connection.dialect)
-        connection.exec_driver_sql(f"ALTER TABLE {quoted} ADD {definition}")
-    return table
-
-
-def _sql_type(field: pa.Field) -> Any:
-    if pa.types.is_timestamp(field.type):
-        return sql.DateTime(timezone=field.type.tz is not None)
-    if pa.types.is_integer(field.type):
-        return sql.BigInteger()
-    if pa.types.is_floating(field.type):
-        return sql.Double()
-    if field.name in KEY:
-        return sql.Unicode(LONGEST_KEY).with_variant(sql.Text(), "postgresql", "sqlite")
-    return sql.UnicodeText()
 
 
 def _storable(forecasts: pa.Table) -> pa.Table:
@@ -117,17 +91,58 @@ def _storable(forecasts: pa.Table) -> pa.Table:
     return pa.table(list(map(cells, plain(forecasts).columns)), forecasts.column_names)
 
 
-def _delete_replaced(
-    connection: sql.Connection, table: sql.Table, job: str, forecasts: pa.Table, accumulates: bool
+def _write(
+    connection: sql.Connection,
+    output: Output,
+    job: str,
+    forecasts: pa.Table,
+    spared: Sequence[str],
+    place: str,
 ) -> None:
-    own = table.delete().where(table.c.job == job)
-    if not accumulates:
-        connection.execute(own)
-        return
+    table = prepared(connection, output.table, forecasts, place)
+    rows = _storable(forecasts.select([name for name in forecasts.column_names if name in table.c]))
+    own = table.c.job == job
+    compared = [column for column in table.c if column.name not in ("job", "cutoff", "ds")]
+    found = [
+        row
+        for chosen in _same_cutoff(table, rows)
+        for row in connection.execute(sql.select(*compared).where(own, chosen))
+    ]
+    if found:
+        cells = zip(compared, zip(*found, strict=True), strict=True)
+        earlier = {c.name: pa.array(v, MOMENT if c.name == ISSUED_AT else None) for c, v in cells}
+        rows, changed = reissue(rows, pa.table(earlier))
+        if changed and output.accumulates and output.history:
+            replaced = rows.filter(series_in(changed, rows) >= 0)
+            _set_aside(connection, table, [own & c for c in _same_cutoff(table, replaced)], place)
+    gone: Iterable[Any] = [sql.true()]
+    if output.accumulates:
+        gone = _same_cutoff(table, rows)
+    elif spared:
+        present = connection.scalars(sql.select(table.c.unique_id).where(own).distinct())
+        gone = _among(table, sorted(set(present) - set(spared)))
+    for chosen in gone:
+        connection.execute(table.delete().where(own, chosen))
+    for piece in rows.to_batches(ROWS_AT_ONCE):
+        connection.execute(table.insert(), piece.to_pylist())
+
+
+def _set_aside(connection: sql.Connection, table: sql.Table, chosen: list[Any], place: str) -> None:
+    with optional(connection, f"the rows that were replaced in {place} are only in MLflow"):
+        aside = twin(connection, table, f"{table.name}_{SUPERSEDED}")
+        for rows in chosen:
+            copied = sql.select(table).where(rows)
+            connection.execute(aside.insert().from_select(table.c.keys(), copied))
+
+
+def _same_cutoff(table: sql.Table, forecasts: pa.Table) -> Iterator[Any]:
+    """Conditions that together choose the rows with the series and cutoffs of these forecasts."""
     by_cutoff = defaultdict(list)
     for row in forecasts.filter(pc.field("h") == 1).select(["cutoff", "unique_id"]).to_pylist():
         by_cutoff[row["cutoff"]].append(row["unique_id"])
     for cutoff, ids in by_cutoff.items():
-        for start in range(0, len(ids), 1_000):
-            chosen = table.c.unique_id.in_(ids[start : start + 1_000])
-            connection.execute(own.where(table.c.cutoff == cutoff, chosen))
+        yield from ((table.c.cutoff == cutoff) & chosen for chosen in _among(table, ids))
+
+
+def _among(table: sql.Table, ids: list[str]) -> Iterator[Any]:
+    return (table.c.unique_id.in_(ids[at : at + 1_000]) for at in range(0, len(ids), 1_000))

@@ -2,14 +2,36 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
 from foresift.record import layout
 from foresift.record.integrity import form_faults, hash_faults
 from foresift.record.layout import DamagedRecord, Manifest, RecordError
+
+
+@dataclass(frozen=True)
+class Bridge:
+    """Stands for the records that were pruned just before a record, once their links had held."""
+
+    count: int
+    after: list[str | None]
+    """The hashes that may come before the gap; None for the chain's start. A record is removed
+    after its bridge is written, so both it and the one before it are here."""
+
+    def __str__(self) -> str:
+        return json.dumps({"format": 1, **asdict(self)})
+
+    @classmethod
+    def read(cls, text: str | None) -> Bridge | None:
+        try:
+            fields = json.loads(text or "")
+            return cls(int(fields["count"]), list(fields["after"]))
+        except (ValueError, KeyError, TypeError):
+            return None
 
 
 @dataclass
@@ -20,6 +42,7 @@ class Link:
     sha256: str | None = None
     manifest: Manifest | None = None
     breaks: list[str] = field(default_factory=list)
+    bridge: Bridge | None = None
 
     @property
     def previous(self) -> dict[str, Any]:
@@ -65,13 +88,22 @@ def read_link(link: Link, folder: Path, whole: bool) -> Link:
     return link
 
 
+def bridge_over(before: Link | None, pruned: Link, after: Link) -> Bridge:
+    """The bridge that `after` needs, so that the record before it can be removed."""
+    earlier = before.sha256 if before else None
+    if after.bridge and earlier in after.bridge.after:
+        return after.bridge  # written by a pruning that was then killed
+    count = 1 + sum(link.bridge.count for link in (pruned, after) if link.bridge)
+    return Bridge(count, [pruned.sha256, earlier])
+
+
 def find_breaks(links: list[Link], starts_chain: bool) -> None:
     known = {link.sha256 for link in links}
     for before, link in zip([None, *links], links, strict=False):
         named = link.previous.get("sha256")
         if link.manifest is None or (before is None and not starts_chain):
             continue
-        if named == (before and before.sha256):
+        if (before and before.sha256) in (named, *(link.bridge.after if link.bridge else ())):
             continue
         if named is None:
             link.breaks.append("It starts a new chain, although a record came before it.")

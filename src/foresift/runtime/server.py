@@ -7,7 +7,7 @@ import socket
 import subprocess
 import sys
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from foresift.environment import keep_local
@@ -37,21 +37,22 @@ class ServerError(ForesiftError):
 def prefect_server(
     scheduling: bool = False, port: int = 0, meanwhile: Callable[[], object] | None = None
 ) -> Iterator[str]:
-    """The URL of the environment's Prefect API, or else of a server that ends with the block.
+    """The URL of the user's own Prefect API, or else of a server that ends with the block.
 
     PREFECT_API_URL is exported, so that workers share the server. Only with `scheduling` does it
     fire schedules and automations and show its web interface. `meanwhile` is called while it
     starts; import Prefect there or inside the block, not before.
     """
     keep_local()
-    if url := os.environ.get("PREFECT_API_URL"):
-        if meanwhile:
-            meanwhile()
-        _check_api(url)
-        try:
-            yield url
-        finally:
-            _flush_clients()
+    if url := os.environ.get("PREFECT_API_URL") or _configured_url():
+        with _exported({"PREFECT_API_URL": url}):
+            if meanwhile:
+                meanwhile()
+            _check_api(url)
+            try:
+                yield url
+            finally:
+                _flush_clients()
         return
     home = Path(os.environ.get("PREFECT_HOME") or Store().folder("prefect")).absolute()
     home.mkdir(parents=True, exist_ok=True)
@@ -78,6 +79,27 @@ def prefect_server(
         _await_health(port, log)
         stack.callback(_flush_clients)
         yield url
+
+
+def _configured_url() -> str | None:
+    """The API of Prefect's profile or settings files. Prefect is imported, which takes a second,
+    only if one of them might name one."""
+    if "PREFECT_API_URL" in os.environ:
+        return None
+    home = Path(os.environ.get("PREFECT_HOME") or "~/.prefect").expanduser()
+    profiles = os.environ.get("PREFECT_PROFILES_PATH") or home / "profiles.toml"
+    for path, sign in (
+        (profiles, b"PREFECT_API_URL"),
+        (".env", b"PREFECT_"),
+        ("prefect.toml", b""),
+        ("pyproject.toml", b"tool.prefect"),
+    ):
+        with suppress(OSError):
+            if sign in Path(path).read_bytes():
+                from prefect.settings import get_current_settings
+
+                return get_current_settings().api.url
+    return None
 
 
 def _listening(port: int) -> socket.socket:
@@ -131,7 +153,7 @@ def _check_api(url: str) -> None:
         if (error := client.api_healthcheck()) is not None:
             raise ServerError(
                 conceal(f"Prefect at {url} does not answer ({error}).")
-                + " Start it, unset PREFECT_API_URL to use an embedded one, or add --direct."
+                + " Start it, set PREFECT_API_URL to nothing for an embedded one, or add --direct."
             )
 
 

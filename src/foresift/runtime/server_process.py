@@ -5,6 +5,7 @@ import gc
 import os
 import socket
 import sys
+from datetime import UTC, datetime
 from pathlib import Path
 
 from foresift.tracking.embedded import creating, locked
@@ -20,6 +21,8 @@ def serve(descriptor: int, scheduling: bool) -> None:
 
     async def run() -> None:
         await _migrate()
+        if not scheduling:
+            await _forget_old_events()
         gc.freeze()
         gc.enable()
         await server.serve([socket.socket(fileno=descriptor)])
@@ -32,8 +35,21 @@ async def _migrate() -> None:
     from prefect.server.database import provide_database_interface
 
     home = Path(os.environ["PREFECT_HOME"])
-    with locked(home / "prefect.db.lock"), creating(home / "prefect.db"):
+    with locked(home / "prefect.db.lock", "Prefect's database"), creating(home / "prefect.db"):
         await provide_database_interface().create_db()
+
+
+async def _forget_old_events() -> None:
+    """Prefect does this itself only in a server that runs its services."""
+    from prefect.server.database import provide_database_interface
+    from prefect.settings import get_current_settings
+    from sqlalchemy import delete
+
+    database = provide_database_interface()
+    oldest = datetime.now(UTC) - get_current_settings().server.events.retention_period
+    async with database.session_context(begin_transaction=True) as session:
+        for table in (database.EventResource, database.Event):
+            await session.execute(delete(table).where(table.occurred < oldest))
 
 
 if __name__ == "__main__":

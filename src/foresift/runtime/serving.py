@@ -7,6 +7,8 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from foresift.errors import SettingsError
+from foresift.production.jobs import JobSource
+from foresift.production.naming import claim_name
 from foresift.runtime.children import start_child, stop_child
 from foresift.runtime.server import ServerError, prefect_server
 from foresift.settings.job_config import settings_of
@@ -14,6 +16,8 @@ from foresift.settings.loading import CONFIG_SUFFIXES
 from foresift.settings.schema import Settings
 from foresift.tracking.store import Store
 
+READY = "ready"
+"""What the runner says once it is. Any other line is why it refuses to start."""
 STOP_SECONDS = 40
 """How long the runner may take to cancel its runs and pause its schedules."""
 
@@ -33,6 +37,8 @@ def scheduled_jobs(configs: Sequence[str]) -> dict[Path, Settings]:
     for name, count in Counter(settings.name for settings in jobs.values()).items():
         if count > 1:
             raise SettingsError(f"{count} configs have the name '{name}'. Give each its own.")
+    for path, settings in jobs.items():
+        claim_name(Store(), JobSource(str(path)), settings)
     return jobs
 
 
@@ -58,8 +64,10 @@ def serve(configs: Sequence[Path], port: int, ready: Callable[[str], None]) -> N
             finally:
                 os.close(told)
             try:
-                if news.readline():
+                if (said := news.readline().decode().strip()) == READY:
                     ready(url)
+                elif said:
+                    raise SettingsError(said)
                 status = runner.wait()
             finally:
                 stop_child(runner, STOP_SECONDS)

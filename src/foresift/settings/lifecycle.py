@@ -1,47 +1,21 @@
-"""Settings of a job in production: its schedules, its output, promotion and monitoring."""
+"""Settings of a job in production: its schedules, output, monitoring, limits and retention."""
 
 import re
 from datetime import timedelta
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from foresift.settings.base import Share, Strict, as_list
+from foresift.settings.cron import Cron
+from foresift.settings.notify import AlertKind, Notify
 from foresift.settings.promotion import Promotion
 from foresift.settings.reading import is_url, refuse_password
 
-AlertKind = Literal["stale", "revised", "error", "coverage", "fit", "no_champion"]
 FILE_SUFFIXES = (".csv", ".parquet")
 
-_CRON_FIELDS = (
-    ("minute", 0, 59, ""),
-    ("hour", 0, 23, ""),
-    ("day", 1, 31, "l"),
-    ("month", 1, 12, "jan feb mar apr may jun jul aug sep oct nov dec"),
-    ("weekday", 0, 7, "sun mon tue wed thu fri sat"),
-)
-_CRON_WORDS = ("@hourly", "@daily", "@weekly", "@monthly", "@yearly")
 _SECONDS = {"s": 1, "min": 60, "h": 3_600, "d": 86_400, "w": 604_800}
-
-
-def _cron(text: str) -> str:
-    fields = text.lower().split()
-    if text in _CRON_WORDS:
-        return text
-    if len(fields) != len(_CRON_FIELDS):
-        raise ValueError(
-            f"{text!r} is not a cron line. Write minute, hour, day, month and weekday, as in"
-            " '0 6 * * *' for six every morning."
-        )
-    for field, (name, low, high, words) in zip(fields, _CRON_FIELDS, strict=True):
-        for item in field.split(","):
-            span = re.fullmatch(r"(?:\*|(\w+)(?:-(\w+))?)(?:/[1-9]\d*|#[1-5])?", item)
-            if span is None or not all(
-                end in words.split() or (end.isdecimal() and low <= int(end) <= high)
-                for end in filter(None, span.groups())
-            ):
-                raise ValueError(f"in {text!r}, the {name} {item!r} is not from {low} to {high}.")
-    return text
 
 
 def _zone(name: str) -> str:
@@ -63,7 +37,19 @@ def _duration(given: Any) -> Any:
     return timedelta(seconds=float(found[1]) * _SECONDS[found[2]])
 
 
-Cron = Annotated[str, AfterValidator(_cron)]
+def _count_or_duration(given: Any) -> Any:
+    if isinstance(given, bool) or str(given) == "0":
+        raise ValueError("write how many to keep, from 1, or for how long, such as 90d.")
+    return int(given) if str(given).isdecimal() else _duration(given)
+
+
+Limit = Annotated[timedelta, BeforeValidator(_duration), Field(gt=timedelta(0))]
+Keep = Annotated[int | timedelta, BeforeValidator(_count_or_duration)]
+Alerts = Annotated[tuple[AlertKind, ...], BeforeValidator(as_list)]
+
+
+def _by_default(written: str) -> Any:
+    return Field(default=written, validate_default=True)
 
 
 class Schedules(Strict):
@@ -83,6 +69,8 @@ class Output(Strict):
     keep: Literal["latest", "all"] | None = None
     """`latest` replaces earlier forecasts, and is the default for a file. `all` keeps one for
     each series and cutoff, and is the default for a table."""
+    history: bool = True
+    """Add the column `issued_at`, and under `keep: all` set aside the rows that are replaced."""
     password_env: str = "FORESIFT_DB_PASSWORD"
     """The environment variable that holds the database password."""
 
@@ -96,6 +84,11 @@ class Output(Strict):
         if not is_url(self.path) and not self.path.endswith(FILE_SUFFIXES):
             raise ValueError("name a file that ends in .csv or .parquet, or a database URL.")
         return self
+
+    def is_same_place(self, other: "Output") -> bool:
+        if is_url(self.path):
+            return (self.path, self.table) == (other.path, other.table)
+        return Path(self.path).resolve() == Path(other.path).resolve()
 
     @property
     def accumulates(self) -> bool:
@@ -114,8 +107,40 @@ class Monitoring(Strict):
     """How many of the latest one-step errors the error and coverage checks use."""
     significance: Share = 0.001
     """The level of the error, coverage and fit checks. It is low because they run so often."""
-    reselect_on: Annotated[tuple[AlertKind, ...], BeforeValidator(as_list)] = ()
+    reselect_on: Alerts = ()
     """The alerts that start a new selection."""
+    gross_revision: Annotated[float, Field(gt=0)] = 0.25
+    """The data is `suspect` if most of a series' values, or of its last 12, move by more than
+    this share of their size."""
+    hold_suspect: bool = True
+    """Hold back the forecasts of `suspect` data."""
+    hold_on: Alerts = ()
+    """Further alerts that hold a series' forecast back."""
+
+
+class TimeLimits(Strict):
+    forecast: Limit | None = _by_default("2h")
+    """A forecast that takes longer fails. `null` sets no limit."""
+    select: Limit | None = _by_default("24h")
+    """The same for a selection."""
+    lock: Limit = _by_default("5min")
+    """How long a forecast waits for another of its job, or for a lock on its output."""
+
+
+class Retention(Strict):
+    forecasts: Keep | None = None
+    """The forecast runs to keep: a number, or an age such as `90d`. By default all."""
+    selections: Keep | None = None
+    """The same for selections, promotions and rollbacks."""
+    versions: Annotated[int, Field(ge=1)] = 10
+    """How many of the champion's latest versions stay, and how many rollbacks stay possible."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_one_limit(cls, given: Any) -> Any:
+        if isinstance(given, dict | Retention):
+            return given
+        return {"forecasts": given, "selections": given}
 
 
 class LifecycleSettings(Strict):
@@ -127,6 +152,13 @@ class LifecycleSettings(Strict):
     """When a new selection replaces the champion. `false` keeps selections out of the registry."""
     monitoring: Monitoring = Field(default_factory=Monitoring)
     """The checks that every forecast run makes."""
+    notify: Notify = Field(default_factory=Notify, exclude=True)
+    """Who is told of alerts and failures. It is neither logged nor recorded."""
+    time_limits: TimeLimits = Field(default_factory=TimeLimits)
+    """How long a run may take or wait."""
+    retention: Retention | None = None
+    """What pruning keeps after each run. A number or an age alone stands for `forecasts` and
+    `selections`. By default nothing is removed."""
 
     @field_validator("promotion", mode="before")
     @classmethod

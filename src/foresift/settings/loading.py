@@ -1,5 +1,6 @@
 """From keywords or a config file to validated settings."""
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ from foresift.errors import SettingsError
 from foresift.settings.schema import Settings
 
 CONFIG_SUFFIXES = (".yaml", ".yml")
+_SQLITE_FILE = re.compile(r"sqlite(?:\+\w+)?:///(?:file:)?+(?!:memory:|\$\{|\?|$)")
 
 
 def parse_settings(given: Mapping[str, Any]) -> Settings:
@@ -55,16 +57,19 @@ def anchored(given: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """Paths made absolute, because a worker runs in some other folder."""
     absolute = dict(given)
     for key in ("data", "future"):
-        place = given.get(key)
-        if isinstance(place, str | Path) and "://" not in str(place):
-            absolute[key] = str(folder / Path(place).expanduser())
-    output = given.get("output")
-    options = dict(output) if isinstance(output, Mapping) else {"path": output}
-    place = options.get("path")
-    if isinstance(place, str | Path):
-        # A SQLite URL holds a path too.
-        scheme = "sqlite:///" if str(place).startswith("sqlite:///") else ""
-        path = str(place).removeprefix(scheme)
-        if "://" not in path:
-            absolute["output"] = options | {"path": f"{scheme}{folder / Path(path).expanduser()}"}
+        if key in given:
+            absolute[key] = absolute_place(given[key], folder)
+    if (output := given.get("output")) is not None:
+        options = dict(output) if isinstance(output, Mapping) else {"path": output}
+        if isinstance(options.get("path"), str | Path):
+            absolute["output"] = options | {"path": absolute_place(options["path"], folder)}
     return absolute
+
+
+def absolute_place(place: Any, folder: Path) -> Any:
+    """A path, or the path in a SQLite URL, taken from `folder`. Anything else stays as it is."""
+    if not isinstance(place, str | Path):
+        return place
+    scheme = found[0] if (found := _SQLITE_FILE.match(str(place))) else ""
+    path = str(place).removeprefix(scheme)
+    return place if "://" in path else f"{scheme}{folder / Path(path).expanduser()}"

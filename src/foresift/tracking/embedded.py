@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-from filelock import FileLock
+from filelock import FileLock, Timeout
 
-from foresift.files import read_json, write_json
+from foresift.files import LONGEST_WAIT, LockTimeout, read_json, write_json
 
 logger = logging.getLogger(__name__)
 
@@ -20,11 +20,16 @@ _PLACES = [
     ("model_versions", "storage_location"),
 ]
 """The columns in which MLflow keeps absolute paths."""
+_FORMER = "former-locations"
 
 
 @contextmanager
-def locked(path: Path) -> Iterator[None]:
-    with FileLock(path):
+def locked(path: Path, what: str, seconds: float = LONGEST_WAIT) -> Iterator[None]:
+    try:
+        held = FileLock(path).acquire(seconds)
+    except Timeout:
+        raise LockTimeout.after(seconds, what) from None
+    with held:
         yield
 
 
@@ -56,5 +61,11 @@ def follow_move(database: Path, note: Path) -> None:
                         f" WHERE substr({column} || '/', 1, length(:old) + 1) = :old || '/'",
                         {"old": old, "new": new},
                     )
+        write_json(note.with_name(_FORMER), [*former_folders(note), last])
         logger.warning("the store has moved from %s. Its runs now point to %s.", last, here)
     write_json(note, str(here))
+
+
+def former_folders(note: Path) -> list[str]:
+    """The folders from which `follow_move` has seen the store move."""
+    return read_json(note.with_name(_FORMER)) or []

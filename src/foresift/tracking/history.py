@@ -7,9 +7,9 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING
 
-from foresift.record.history import Link, find_breaks, read_link
+from foresift.record.history import Bridge, Link, find_breaks, read_link
 from foresift.record.layout import MANIFEST, RecordError
-from foresift.tracking.lineage import RECORD_TAG
+from foresift.tracking.lineage import BRIDGE_TAG, PRUNED_TAG, RECORD_TAG
 from foresift.tracking.store import RECORD, Store
 
 if TYPE_CHECKING:
@@ -18,7 +18,8 @@ if TYPE_CHECKING:
 
 def logged_history(store: Store, job: str, last: int | None = None) -> list[Link]:
     """The job's finished runs, the oldest first."""
-    runs = store.require().runs(job, most=last and last + 1, deleted=True)[::-1]
+    found = store.require().runs(job, deleted=True)
+    runs = [run for run in found if PRUNED_TAG not in run.data.tags][: last and last + 1][::-1]
     if not runs:
         raise RecordError(
             f"there is no finished run of a job named '{job}' in {store.address}. A job's name is "
@@ -35,7 +36,7 @@ def _logged_link(store: Store, run: Run) -> Link:
 
     ended = datetime.fromtimestamp(run.info.end_time / 1000, UTC).isoformat(timespec="seconds")
     tagged = run.data.tags.get(RECORD_TAG)
-    link = Link(run.info.run_id, ended, tagged)
+    link = Link(run.info.run_id, ended, tagged, bridge=Bridge.read(run.data.tags.get(BRIDGE_TAG)))
     try:
         if local := store.local_record(run):
             read_link(link, local, whole=True)

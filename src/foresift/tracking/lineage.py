@@ -13,6 +13,10 @@ from foresift.tracking.store import file_name
 logger = logging.getLogger(__name__)
 
 RECORD_TAG = "foresift.record_sha256"
+PRUNED_TAG = "foresift.pruned"
+"""On a run that pruning has begun to remove. It no longer counts."""
+BRIDGE_TAG = "foresift.bridge"
+"""On the run after pruned ones: a `Bridge`, as JSON."""
 
 
 @contextmanager

@@ -5,6 +5,7 @@ import re
 from urllib.parse import unquote
 
 from foresift.errors import ForesiftError
+from foresift.time_limits import OutOfTime
 
 _IN_URL = re.compile(r"(://[^/:@\s]*:)(\S*)(@)")
 _IN_QUERY = re.compile(r"(?i)([?&;][\w-]*(?:password|pwd|token|key|secret|sig\w*)=)[^&;\s'\"]+")
@@ -26,6 +27,6 @@ def conceal(text: str) -> str:
 
 def reason_of(error: BaseException) -> str:
     """Why something failed, fit to be shown and logged."""
-    if isinstance(error, ForesiftError):
+    if isinstance(error, ForesiftError | OutOfTime):
         return conceal(str(error))
     return conceal(f"{type(error).__name__}: {error}".removesuffix(": "))

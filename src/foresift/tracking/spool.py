@@ -19,8 +19,10 @@ from typing import Any, Self
 from filelock import FileLock, Timeout
 
 from foresift.files import read_json, write_json
+from foresift.time_limits import OutOfTime
+from foresift.tracking.faults import StoreDown, StoreError, StoreRefused, fault_of
 from foresift.tracking.secrets import reason_of
-from foresift.tracking.store import Store, StoreDown, StoreError, job_tags
+from foresift.tracking.store import Store, job_tags
 from foresift.tracking.upload import Entry, close_run, open_run
 from foresift.version import __version__
 
@@ -75,13 +77,17 @@ class TrackedRun:
         self.folder = store.folder("spool") / self.entry.token
         self.artifacts = self.folder / "artifacts"
         """Put files here. After `upload` it names their new place on this disk."""
-        self.outage: str | None = parent.outage if parent else None
-        """Why MLflow could not be reached, the last time that it was tried."""
+        self.fault: StoreDown | None = parent.fault if parent else None
+        """Why MLflow could not be used, the last time that it was tried."""
         self._lock = _lock_of(self.folder)
 
     @property
     def run_id(self) -> str | None:
         return self.entry.run_id
+
+    @property
+    def outage(self) -> str | None:
+        return str(self.fault) if self.fault else None
 
     @property
     def link(self) -> str | None:
@@ -116,7 +122,7 @@ class TrackedRun:
         except Exception as error:
             if isinstance(error, StoreError) and not isinstance(error, StoreDown):
                 raise
-            self.outage = _explained(self.store, error)
+            self.fault = _explained(self.store, error)
 
     def finish(self, metrics: Iterable[tuple[str, int, float]] = (), **tags: str) -> None:
         """From here on the run counts as done, whatever becomes of this process."""
@@ -125,17 +131,23 @@ class TrackedRun:
         self.entry.status, self.entry.ended = "FINISHED", self.entry.ended or now()
         self._save()
 
+    def fail(self, reason: str) -> None:
+        """Mark a finished run as failed. Unlike one that an exception ends, it keeps its files."""
+        self.entry.status = "FAILED"
+        self.entry.tags |= _reason_tags(reason)
+        self._save()
+
     def upload(self) -> bool:
         """Send the run to MLflow. If that fails it stays in the spool, and `outage` says why."""
         try:
             if self.parent and self.parent.outage:
-                self.outage = self.parent.outage
+                self.fault = self.parent.fault
                 return False
             self.store.check()
             self.artifacts = _send(self.store, self.entry, self.folder)
-            self.outage = None
+            self.fault = None
         except Exception as error:
-            self.outage = _explained(self.store, error)
+            self.fault = _explained(self.store, error)
         return self.outage is None
 
     def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
@@ -144,7 +156,7 @@ class TrackedRun:
                 if error is None:
                     self.finish()
                 else:
-                    stopped = not isinstance(error, Exception)
+                    stopped = not isinstance(error, Exception | OutOfTime)
                     reason = "It was interrupted." if stopped else reason_of(error)
                     _abandon(self.entry, self.folder, "KILLED" if stopped else "FAILED", reason)
                 self.upload()
@@ -219,8 +231,12 @@ def _recover(store: Store, folder: Path) -> bool:
 def _abandon(entry: Entry, folder: Path, status: str, reason: str) -> None:
     shutil.rmtree(folder / "artifacts", ignore_errors=True)
     entry.status, entry.ended = status, now()
-    entry.tags |= {REASON_TAG: reason, "mlflow.note.content": reason}
+    entry.tags |= _reason_tags(reason)
     write_json(folder / "run.json", asdict(entry))
+
+
+def _reason_tags(reason: str) -> dict[str, str]:
+    return {REASON_TAG: reason, "mlflow.note.content": reason}
 
 
 def _send(store: Store, entry: Entry, folder: Path) -> Path:
@@ -254,10 +270,10 @@ def now() -> int:
     return time.time_ns() // 1_000_000
 
 
-def _explained(store: Store, error: Exception) -> str:
-    if isinstance(error, StoreError):
-        return str(error)
-    return f"MLflow at {store.address} did not take the run ({reason_of(error).splitlines()[0]})."
+def _explained(store: Store, error: Exception) -> StoreDown:
+    if isinstance(error, StoreError) and not isinstance(error, StoreDown):
+        return StoreRefused(str(error))
+    return fault_of(store.address, error, "did not take the run")
 
 
 def _lock_of(folder: Path) -> FileLock:

@@ -3,22 +3,31 @@
 from __future__ import annotations
 
 import hashlib
+import logging
 import os
 import re
+import tempfile
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from foresift.environment import install_command, keep_local, set_defaults
 from foresift.errors import ForesiftError
-from foresift.tracking.embedded import creating, follow_move, locked
-from foresift.tracking.secrets import conceal, reason_of
+from foresift.files import LONGEST_WAIT
+from foresift.tracking.database import bring_up_to_date, move_experiment
+from foresift.tracking.embedded import creating, follow_move, former_folders, locked
+from foresift.tracking.faults import StoreDown, StoreError, fault_of
+from foresift.tracking.secrets import conceal
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
-    from mlflow.entities import Run
+    from mlflow.entities import Experiment, Run
+    from mlflow.store.artifact.artifact_repo import ArtifactRepository
+
+logger = logging.getLogger(__name__)
 
 RECORD = "record"
 """The artifact path of a run's record."""
@@ -28,16 +37,8 @@ PATIENCE_SECONDS = 10
 UI_PORT = 5000
 _SQLITE = "sqlite:///"
 _SHORT_WAITS = {"MLFLOW_HTTP_REQUEST_MAX_RETRIES": "2", "MLFLOW_HTTP_REQUEST_TIMEOUT": "30"}
-
-
-class StoreError(ForesiftError):
-    """The store cannot be used as it is set up, or does not hold what was asked for."""
-
-
-class StoreDown(StoreError):
-    """The store does not answer."""
-
-    exit_status = 1
+_silences: dict[str, tuple[float, str]] = {}
+"""By URI: until when a store that let a greeting time out is not waited for again, and why."""
 
 
 class Store:
@@ -45,7 +46,14 @@ class Store:
 
     def __init__(self, uri: str | None = None) -> None:
         uri = uri or os.environ.get("MLFLOW_TRACKING_URI") or f"{_SQLITE}mlruns/mlflow.db"
-        if uri.startswith("file:") or not re.match(r"[\w+.-]+://|databricks$", uri):
+        registry = os.environ.get("MLFLOW_REGISTRY_URI", "")
+        if any(re.match(r"databricks(-uc)?($|:)|uc:", given) for given in (uri, registry)):
+            raise StoreError(
+                "Databricks and Unity Catalog are not supported, because their registry cannot list"
+                " versions in order, on which a safe promotion depends. Point MLFLOW_TRACKING_URI"
+                " and MLFLOW_REGISTRY_URI at an MLflow server or a database, or unset them."
+            )
+        if uri.startswith("file:") or not re.match(r"[\w+.-]+://", uri):
             raise StoreError(
                 f"MLFLOW_TRACKING_URI is the folder {uri}, but MLflow needs a database or a server."
                 " Write sqlite:///FOLDER/mlflow.db, or unset it to use ./mlruns."
@@ -59,10 +67,15 @@ class Store:
         self.uri = uri
         """Absolute. It may hold a password: show or log only `address`."""
         self.address = conceal(uri)
+        self.registry_uri = registry or uri
 
     @property
     def is_served(self) -> bool:
         return self.uri.startswith(("http://", "https://"))
+
+    @property
+    def is_database(self) -> bool:
+        return self.uri.startswith(("sqlite", "postgres", "mysql", "mssql"))
 
     @property
     def site(self) -> str:
@@ -73,8 +86,14 @@ class Store:
 
     @property
     def artifact_root(self) -> str | None:
-        """Where an embedded store keeps its artifacts. Any other decides for itself."""
-        return (self.database.parent / "artifacts").as_uri() if self.database else None
+        """Where new experiments keep their artifacts. A server decides for itself; for a database,
+        MLflow would take the working folder, which on a worker is temporary."""
+        if self.database is not None:
+            return (self.database.parent / "artifacts").as_uri()
+        if not self.is_database:
+            return None
+        root = os.environ.get("MLFLOW_DEFAULT_ARTIFACT_ROOT") or str(self.home / "artifacts")
+        return root if "://" in root else Path(root).expanduser().absolute().as_uri()
 
     @property
     def home(self) -> Path:
@@ -99,9 +118,11 @@ class Store:
         return folder
 
     @contextmanager
-    def lock(self, name: str) -> Iterator[None]:
+    def lock(self, name: str, seconds: float = LONGEST_WAIT) -> Iterator[None]:
         """Exclude the other processes of this machine. A killed holder releases it."""
-        with locked(self.folder("locks") / f"{file_name(name)}.lock"):
+        with locked(
+            self.folder("locks") / f"{file_name(name)}.lock", f"the lock '{name}'", seconds
+        ):
             yield
 
     def require(self) -> Store:
@@ -115,23 +136,29 @@ class Store:
 
     @cached_property
     def client(self) -> MlflowClient:
-        """Raises `StoreDown` within seconds if the store does not answer."""
+        """Raises `StoreDown` within seconds if the store cannot be used."""
         keep_local()
         set_defaults(_SHORT_WAITS)
         self.check()
         from mlflow import MlflowClient
 
-        registry = os.environ.get("MLFLOW_REGISTRY_URI") or self.uri
-        with self.lock("open"):
-            if self.database is None:
-                return MlflowClient(self.uri, registry)
-            with creating(self.database):
-                client = MlflowClient(self.uri, registry)
-            follow_move(self.database, self.home / "location")
+        with self.lock("open"), ExitStack() as stack:
+            if self.database is not None:
+                stack.enter_context(creating(self.database))
+            with self.reaching():
+                if self.is_database:
+                    bring_up_to_date(self.uri, self.database)
+                client = MlflowClient(self.uri, self.registry_uri)
+            if self.database is not None:
+                follow_move(self.database, self.home / "location")
             return client
 
     def check(self) -> None:
         """Raise `StoreDown` unless the store answers. MLflow itself would retry for minutes."""
+        started = time.monotonic()
+        until, silence = _silences.get(self.uri, (0.0, ""))
+        if started < until:
+            raise StoreDown(silence)
         try:
             if self.is_served:
                 _greet_server(self.uri)
@@ -145,8 +172,30 @@ class Store:
                 f" {install_command('postgres')}, and start the URI with postgresql+psycopg://."
             ) from None
         except Exception as error:
-            cause = reason_of(_first_cause(error)).splitlines()[0].rstrip(".")
-            raise StoreDown(f"MLflow at {self.address} does not answer ({cause}).") from None
+            fault = fault_of(self.address, error, "does not answer")
+            if time.monotonic() - started >= PATIENCE_SECONDS:
+                _silences[self.uri] = (time.monotonic() + 2 * PATIENCE_SECONDS, str(fault))
+            raise fault from None
+
+    @contextmanager
+    def reaching(self) -> Iterator[None]:
+        """Report a failure of the store as `StoreDown`."""
+        try:
+            yield
+        except ForesiftError:
+            raise
+        except Exception as error:
+            self.check()
+            if type(error).__module__.startswith(("mlflow", "sqlalchemy", "requests", "alembic")):
+                raise fault_of(self.address, error, "failed") from error
+            raise
+
+    def former_paths(self, path: str) -> list[str]:
+        """Where a file near an embedded store was, if the two have moved together."""
+        if self.database is None or not Path(path).is_relative_to(self.database.parent.parent):
+            return []
+        inside = Path(path).relative_to(self.database.parent.parent)
+        return [str(Path(old).parent / inside) for old in former_folders(self.home / "location")]
 
     def experiment_id(self, name: str) -> str:
         """The experiment of this name, created if there is none."""
@@ -169,6 +218,13 @@ class Store:
                 f"the MLflow experiment '{name}' is deleted. Restore it with `mlflow experiments"
                 f" restore -x {found.experiment_id}`, or set 'experiment' to another name."
             )
+        if self.is_database and self.database is None and _is_fleeting(found):
+            move_experiment(self.uri, found.experiment_id, str(self.artifact_root))
+            logger.warning(
+                "the experiment '%s' kept its artifacts in %s, a temporary or vanished folder. New"
+                " runs keep them in %s.",
+                *(name, found.artifact_location, self.artifact_root),
+            )
         return found.experiment_id
 
     def runs(
@@ -178,8 +234,17 @@ class Store:
         status: str | None = "FINISHED",
         most: int | None = None,
         deleted: bool = False,
+        where: str | None = None,
     ) -> list[Run]:
-        """A job's runs in every experiment, the latest first. A status of None means any."""
+        """A job's runs in every experiment, the latest first. A status of None means any, and
+        `where` is a further term of MLflow's filter."""
+        # A name can hold any quotation mark, and MLflow's filters have no escape.
+        terms = [f"tags.`{JOB_TAG}_key` = '{job_key(job)}'", f"tags.`{KIND_TAG}` = '{kind}'"]
+        terms += [f"attributes.status = '{status}'"] if status else []
+        return self.search([*terms, *filter(None, [where])], most, deleted)
+
+    def search(self, terms: list[str], most: int | None = None, deleted: bool = False) -> list[Run]:
+        """The runs of every experiment that meet all the terms, the latest first."""
         from mlflow.entities import ViewType
 
         view = ViewType.ALL if deleted else ViewType.ACTIVE_ONLY
@@ -190,9 +255,6 @@ class Store:
             experiments += [experiment.experiment_id for experiment in listed]
             if not (token := listed.token):
                 break
-        # A name can hold any quotation mark, and MLflow's filters have no escape.
-        terms = [f"tags.`{JOB_TAG}_key` = '{job_key(job)}'", f"tags.`{KIND_TAG}` = '{kind}'"]
-        terms += [f"attributes.status = '{status}'"] if status else []
         order = ["attributes.end_time DESC", "attributes.start_time DESC"]
         found: list[Run] = []
         while experiments:
@@ -212,19 +274,22 @@ class Store:
             return self.require().client.get_run(run_id)
         except MlflowException as error:
             if error.error_code not in ("RESOURCE_DOES_NOT_EXIST", "INVALID_PARAMETER_VALUE"):
-                raise StoreDown(f"MLflow at {self.address}: {reason_of(error)}") from None
+                raise fault_of(self.address, error, "failed") from None
             raise StoreError(
                 f"there is no run {run_id} in {self.address}. `foresift history NAME` lists a"
                 " job's runs."
             ) from None
 
-    def local_record(self, run: Run) -> Path | None:
-        """Where a run's record is or will be, if its artifacts are on this machine's disk."""
+    def local_path(self, uri: str) -> Path | None:
+        """The folder of an artifact URI, if it is on this machine's disk."""
         from mlflow.utils.file_utils import local_file_uri_to_path
 
-        place = run.info.artifact_uri
-        is_local = place.startswith(("file:", "/"))
-        return Path(local_file_uri_to_path(place)) / RECORD if is_local else None
+        return Path(local_file_uri_to_path(uri)) if uri.startswith(("file:", "/")) else None
+
+    def local_record(self, run: Run) -> Path | None:
+        """Where a run's record is or will be, if its artifacts are on this machine's disk."""
+        folder = self.local_path(run.info.artifact_uri)
+        return folder and folder / RECORD
 
     def download_record(self, run_id: str, destination: str | Path) -> Path:
         """The folder of a run's record: in place if it is on this disk, else under `destination`.
@@ -238,6 +303,12 @@ class Store:
             self.client.download_artifacts(run_id, RECORD, str(destination))
         )
 
+    def files_at(self, uri: str) -> ArtifactRepository:
+        """The artifacts under a URI, which need not belong to a run."""
+        from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
+
+        return get_artifact_repository(uri, self.uri, self.registry_uri)
+
     def link(self, experiment_id: str, run_id: str) -> str:
         return f"{self.site}/#/experiments/{experiment_id}/runs/{run_id}"
 
@@ -245,6 +316,11 @@ class Store:
 def job_tags(job: str, kind: str) -> dict[str, str]:
     """The tags by which `Store.runs` finds a run."""
     return {JOB_TAG: job, f"{JOB_TAG}_key": job_key(job), KIND_TAG: kind}
+
+
+def having(tag: str) -> str:
+    """The term of a filter for the runs that carry a tag."""
+    return f"tags.`{tag}` != ''"
 
 
 def job_key(job: str) -> str:
@@ -256,6 +332,15 @@ def file_name(name: str) -> str:
     return f"{re.sub(r'[^A-Za-z0-9_-]+', '_', name)[:40]}-{job_key(name)}"
 
 
+def _is_fleeting(experiment: Experiment) -> bool:
+    """Whether MLflow put its artifacts under a working folder that does not last."""
+    place = experiment.artifact_location.removeprefix("file://")
+    if not (place.startswith("/") and place.endswith(f"/mlruns/{experiment.experiment_id}")):
+        return False
+    folder = Path(place).parent.parent
+    return folder.is_relative_to(tempfile.gettempdir()) or not folder.exists()
+
+
 def _greet_server(uri: str) -> None:
     from mlflow.utils.credentials import get_default_host_creds
     from mlflow.utils.rest_utils import http_request
@@ -264,8 +349,10 @@ def _greet_server(uri: str) -> None:
     # Unlike /health, this fails when the server has lost its database.
     question = "/api/2.0/mlflow/experiments/get?experiment_id=0"
     answer = http_request(credentials, question, "GET", max_retries=0, timeout=PATIENCE_SECONDS)
-    if answer.status_code >= 500:
-        raise ConnectionError(f"HTTP status {answer.status_code}")
+    # A user who may not read that experiment, and so gets 403, may still have others.
+    if answer.status_code == 401 or answer.status_code >= 500:
+        schema = ": out-of-date database schema" * ("out-of-date database" in answer.text)
+        raise ConnectionError(f"HTTP status {answer.status_code}{schema}")
 
 
 def _greet_database(uri: str) -> None:
@@ -281,9 +368,3 @@ def _greet_file(database: Path) -> None:
     with database.open("r+b") as file:
         if file.read(16) not in (b"", b"SQLite format 3\0"):
             raise OSError("the file is not a SQLite database")
-
-
-def _first_cause(error: BaseException) -> BaseException:
-    while (earlier := error.__cause__ or error.__context__) is not None:
-        error = earlier
-    return error

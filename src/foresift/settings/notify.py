@@ -1,0 +1,50 @@
+"""Settings of who is told about alerts and failures."""
+
+import re
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BeforeValidator, model_validator
+
+from foresift.errors import SettingsError
+from foresift.settings.base import Strict, as_list
+from foresift.settings.reading import refuse_password
+
+AlertKind = Literal[
+    "stale", "revised", "error", "coverage", "fit", "no_champion", "suspect", "mismatch", "tracking"
+]
+DEFAULT_VARIABLE = "FORESIFT_NOTIFY"
+_WITHOUT_TOKENS = re.compile(r"(?:json|form|xml|mailto)s?://|syslog://")
+_TOKEN_IN_QUERY = re.compile(r"(?i)[?&][^=&]*(?:pass|token|key|secret|auth)[^=&]*=(?![^&]*\$\{)")
+
+
+def _without_secret(url: str) -> str:
+    """Most services' URLs are little else than a token."""
+    is_safe = "${" in url or _WITHOUT_TOKENS.match(url)
+    try:
+        if is_safe and not _TOKEN_IN_QUERY.search(url):
+            return str(refuse_password(url))
+    except SettingsError:
+        pass
+    # Not a ValueError, whose report would quote the URL.
+    raise SettingsError(
+        "notify: a URL that may hold a secret does not belong in a config. Put it, or its secret"
+        " part, in an environment variable and write ${NAME} in its place. A webhook without a"
+        " secret is json://HOST/PATH."
+    )
+
+
+class Notify(Strict):
+    urls: Annotated[
+        tuple[Annotated[str, AfterValidator(_without_secret)], ...], BeforeValidator(as_list)
+    ] = ()
+    """Apprise URLs, with `${NAME}` for a secret or a whole URL in the environment. By default
+    those in `FORESIFT_NOTIFY`."""
+    about: Annotated[
+        tuple[AlertKind | Literal["failure"], ...] | None, BeforeValidator(as_list)
+    ] = None
+    """Only these alerts, and `failure` for a run that fails or is held back. By default all."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_urls(cls, given: Any) -> Any:
+        return given if isinstance(given, dict | Notify) else {"urls": given or ()}
