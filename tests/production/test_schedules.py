@@ -103,13 +103,15 @@ def test_a_job_that_hangs_starves_no_other_and_is_caught_up_once_after_a_kill(
 
     def start(name):
         (found,) = (d for d in listed(api, "deployments") if d["name"] == name and d["schedules"])
-        httpx.post(f"{api}/deployments/{found['id']}/create_flow_run", json={}, trust_env=False)
+        url = f"{api}/deployments/{found['id']}/create_flow_run"
+        # While its SQLite file is busy the server answers 503, which Prefect's client would retry.
+        wait_until(lambda: httpx.post(url, json={}, timeout=60, trust_env=False).is_success)
 
     with Store().lock(f"forecast {stuck}"), serving(job, other, cron=weekly) as (process, api):
         for name in [stuck] * 4 + ["other"]:
             start(name)
-        (done,) = wait_until(lambda: runs("other", "COMPLETED"), PATIENCE, "the other job")
-        (hanging,) = wait_until(lambda: runs(stuck, "RUNNING"), PATIENCE, "the run that hangs")
+        (done,) = wait_until(lambda: runs("other", "COMPLETED"), what="the other job")
+        (hanging,) = wait_until(lambda: runs(stuck, "RUNNING"), what="the run that hangs")
         assert len(runs(stuck, "CANCELLED")) == 3
 
         started = psutil.Process(process.pid).children(recursive=True)
@@ -125,7 +127,7 @@ def test_a_job_that_hangs_starves_no_other_and_is_caught_up_once_after_a_kill(
         assert done["id"] not in [run["id"] for run in listed(api, "flow_runs")]
 
         start(stuck)
-        wait_until(lambda: runs(stuck, "RUNNING"), PATIENCE, "a flow run")
+        wait_until(lambda: runs(stuck, "RUNNING"), what="a flow run")
         started = psutil.Process(process.pid).children(recursive=True)
         process.kill()
         assert len(started) >= 3
@@ -139,7 +141,7 @@ def test_a_job_that_hangs_starves_no_other_and_is_caught_up_once_after_a_kill(
         database.execute(f"UPDATE flow_run SET {times} WHERE deployment_id IN {its}", [stuck])
         database.execute(f"UPDATE deployment SET {earlier('created')} WHERE name = ?", [stuck])
     with serving(job, other, cron=weekly) as (process, api):
-        (run,) = wait_until(lambda: runs(stuck, "COMPLETED"), PATIENCE, "the catch-up run")
+        (run,) = wait_until(lambda: runs(stuck, "COMPLETED"), what="the catch-up run")
         assert "catch-up" in run["tags"] and len(runs(stuck, "CRASHED")) == 2
         assert len(runs(stuck, "CANCELLED")) == 3 and not runs(stuck, "PENDING", "RUNNING")
         assert not runs("other", "PENDING", "RUNNING", "COMPLETED")
