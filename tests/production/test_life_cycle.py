@@ -185,6 +185,10 @@ def test_what_cannot_be_forecast_is_refused_with_its_remedy(job):
     job.select(frame(a=autoregression(80)))
     assert f"Did you mean '{job.name}'" in job.call("forecast", f"{job.name}x", status=2)
     assert "chosen for monthly" in job.forecast(frame(a=autoregression(80), freq="D"), status=2)
+    name = job.name
+    job.configure(name="renamed")
+    assert "now names the job 'renamed'" in job.call("forecast", name, "--direct", status=2)
+    job.configure(name=name)
     job.config.unlink()
     assert "is not there now" in job.forecast(status=2)
 

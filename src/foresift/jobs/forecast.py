@@ -37,6 +37,11 @@ def resolve_job(given: str, overrides: Mapping[str, Any] | None) -> Job:
     found, fault = find_job(Store(), given)
     source = found.changed(overrides)
     settings = settings_of(source.source, source.overrides)
+    if settings.name != given and "name" not in (overrides or {}):
+        raise SettingsError(
+            f"the config of '{given}', {source.source}, now names the job '{settings.name}'."
+            " Forecast that, or give the path of the right config."
+        )
     if any("=…" in str(place) for place in (settings.data, settings.future)):
         raise SettingsError(
             f"the URL with which '{given}' was run may hold a secret, so it was not kept. Give it"
