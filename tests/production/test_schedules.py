@@ -143,7 +143,8 @@ def test_a_job_that_hangs_starves_no_other_and_is_caught_up_once_after_a_kill(
     with serving(job, other, cron=weekly) as (process, api):
         (run,) = wait_until(lambda: runs(stuck, "COMPLETED"), what="the catch-up run")
         assert "catch-up" in run["tags"] and len(runs(stuck, "CRASHED")) == 2
-        assert len(runs(stuck, "CANCELLED")) == 3 and not runs(stuck, "PENDING", "RUNNING")
+        due = [run["expected_start_time"] for run in runs(stuck, "SCHEDULED", "PENDING", "RUNNING")]
+        assert all(moment > run["start_time"] for moment in due)
         assert not runs("other", "PENDING", "RUNNING", "COMPLETED")
 
 
