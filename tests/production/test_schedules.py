@@ -123,7 +123,10 @@ def test_a_job_that_hangs_starves_no_other_and_is_caught_up_once_after_a_kill(
         profile = f'active = "team"\n[profiles.team]\nPREFECT_API_URL = "{api}"\n'
         (job.folder / "profiles.toml").write_text(profile)
         command = job.start("forecast", other, PREFECT_PROFILES_PATH="profiles.toml")
-        assert "Starting Prefect" not in command.communicate(timeout=120)[1] and command.returncode == 0
+        assert (
+            "Starting Prefect" not in command.communicate(timeout=120)[1]
+            and command.returncode == 0
+        )
         assert done["id"] not in [run["id"] for run in listed(api, "flow_runs")]
 
         start(stuck)
