@@ -62,9 +62,9 @@ def test_a_champion_that_does_not_fit_its_config_publishes_nothing(job):
     job.call("run", job.config, "--direct", "--horizon", 1)
     found = job.call("forecast", job.config, "--direct", "--accept-data", status=1)
     assert "'horizon' 1, and the job has 3" in job.said and not job.output.exists()
-    job.configure(horizon=1, regressors="price", season=4)
-    assert job.forecast(status=1)["alerts"]["mismatch"] == 2
-    job.configure(regressors=None, season=None)
+    job.configure(horizon=1, regressors="price", season=4, point="mean", holidays="DE")
+    assert job.forecast(status=1)["alerts"]["mismatch"] == 4
+    job.configure(regressors=None, season=None, point=None, holidays=None)
     job.forecast(frame(other=autoregression(80)), status=1)
     assert "none of the data's series" in job.said
     job.configure(horizon=3, monitoring={"reselect_on": "mismatch"})

@@ -133,6 +133,18 @@ def test_the_wheel_that_the_model_carries_installs(shops, tmp_path):
     assert Path(found.strip()).is_relative_to(tmp_path)
 
 
+def test_text_and_boolean_regressors_are_served_among_other_columns(tmp_path):
+    rng = np.random.default_rng(0)
+    drivers = {"campaign": rng.choice(["TV", "radio"], 82), "open": rng.random(82) < 0.7}
+    table = frame(a=autoregression(82) + 5 * drivers["open"]).assign(**drivers)
+    table.loc[80:, "y"] = np.nan
+    result = foresift.select(
+        table, horizon=2, regressors=dict.fromkeys(drivers, {"known": "future"}), **AR_POOL
+    )
+    found = loaded(result, tmp_path).predict(table.assign(other=1.0))
+    pd.testing.assert_frame_equal(found, result.forecasts)
+
+
 def test_a_later_format_is_refused(tmp_path):
     Models.of(foresift.select(autoregression(60), **AR_POOL), "").save(tmp_path / "models")
     index = tmp_path / "models" / "models.json"

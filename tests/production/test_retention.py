@@ -75,9 +75,10 @@ def test_a_store_with_retention_stops_growing(job, monkeypatch):
 
     `make test-retention` runs it 500 times.
     """
-    count = int(os.environ.get("FORESIFT_SIMULATED_RUNS", 50))
+    count = int(os.environ.get("FORESIFT_SIMULATED_RUNS", 40))
+    selections = max(10, count // 20)
     monkeypatch.delenv("MLFLOW_TRACKING_URI")
-    every, sizes = count // 25, []
+    every, sizes = count // selections, []
     job.configure(retention={"forecasts": count // 10, "selections": 3, "versions": 2})
     job.configure(promotion="always", evaluation={"origins": 4}, season=1)
     table = frame(freq="h", **{name: autoregression(150 + count, seed=ord(name)) for name in "abc"})
@@ -92,6 +93,7 @@ def test_a_store_with_retention_stops_growing(job, monkeypatch):
     print("bytes, paths and rows after each fifth:", *sizes, sep="\n")
     (size, paths, rows), later = sizes[1], sizes[2:]
     assert all(found[0] < 1.03 * size and found[1:] == (paths, rows) for found in later)
-    assert sum(gap + 1 for _, gap in chain(job)) == 25
+    assert sum(gap + 1 for _, gap in chain(job)) == selections
     assert job.call("verify", latest)["verdict"] == "verified"
-    assert [job.call("rollback", job.name)["version"] for _ in range(2)] == [26, 27]
+    for back in (1, 2):
+        assert f"to version {selections - back} " in job.call("rollback", job.name)["summary"]

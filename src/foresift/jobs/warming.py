@@ -12,7 +12,7 @@ from foresift.errors import DataError
 from foresift.production.models import Models
 from foresift.result import Result
 from foresift.settings.loading import parse_settings
-from foresift.settings.reading import ReadSettings
+from foresift.settings.reading import HolidayCalendar, ReadSettings
 from foresift.settings.schema import Settings
 
 logger = logging.getLogger(__name__)
@@ -21,14 +21,14 @@ MOST_SERIES = 30
 """Of a config's own data."""
 _CALENDARS = {"monthly": ("MS", 12, 96), "daily": ("D", 7, 800), "hourly": ("h", 24, 720)}
 """Pandas' name, the season, and a length that reaches the longer season's models too."""
-_DRIVERS = {"price": {"known": "future"}, "visits": {}}
+_DRIVERS = {"regressors": {"price": {"known": "future"}, "visits": {}}, "holidays": "US"}
 
 
 def warm_defaults() -> None:
     for name, calendar in _CALENDARS.items():
-        for regressors in ({}, _DRIVERS):
-            logger.info("Warming up on %s data%s", name, " with regressors" * bool(regressors))
-            settings = parse_settings({"horizon": 3, "regressors": regressors})
+        for drivers in ({}, _DRIVERS):
+            logger.info("Warming up on %s data%s", name, " with drivers" * bool(drivers))
+            settings = parse_settings({"horizon": 3, **drivers})
             table = simulated(*calendar, settings)
             _exercise(ingest(settings, table))
             _exercise(ingest(settings, table[table["unique_id"] == "seasonal"]))
@@ -42,7 +42,9 @@ def warm_config(settings: Settings) -> None:
     except DataError as error:
         logger.warning("%s Simulated data takes its place.", error)
         reading = {key: getattr(ReadSettings(), key) for key in ReadSettings.model_fields}
-        settings = settings.model_copy(update=reading | {"regressors": settings.regressors})
+        reading["regressors"] = settings.regressors
+        reading["holidays"] = settings.holidays and HolidayCalendar(country="US")
+        settings = settings.model_copy(update=reading)
         for calendar in _CALENDARS.values():
             _exercise(ingest(settings, simulated(*calendar, settings)))
         return

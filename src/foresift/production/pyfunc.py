@@ -63,7 +63,8 @@ def forecast_history(models: Models, history: pd.DataFrame) -> pd.DataFrame:
     reading = {key: getattr(own, key) for key in _STILL_APPLIES} | roles | {"layout": "long"}
     if "all" in own.regressors:
         named = [name for role in roles.values() for name in as_list(role)]
-        history = history.filter([*named, *models.task["regressors"]])
+        named += [*own.static, *as_list(own.holidays and own.holidays.column or ())]
+        history = history.filter(dict.fromkeys([*named, *models.task["regressors"]]))
     panel = models.read(history, ReadSettings(**reading)).panel
     for name, known, problem in zip(panel.ids, models.has(panel.ids), panel.problems, strict=True):
         if problem or not known:
