@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from samples import monthly, sales
 
 from foresift.studies.catalog import find_study, run_job
 from foresift.studies.study import Job
@@ -67,3 +68,11 @@ def test_the_liquor_table_is_within_four_percent_of_the_paper(shared):
 def test_every_cell_has_a_name_of_its_own(name):
     jobs = find_study(name).plan()
     assert len(set(jobs)) == len(jobs) > 0
+
+
+def test_the_life_insurance_table_runs_on_a_file_when_it_is_named(tmp_path):
+    path, study = tmp_path / "policies.csv", find_study("claeskens")
+    monthly(policies=sales(0, 204)).to_csv(path, index=False)
+    assert "5b" not in {job.table for job in study.plan(data=path)}
+    found = run_job(*study.plan(["5b"], data=path))
+    assert len(found) == 30 and found[0].paper == 94.51 and 1 < found[0].ours < 5

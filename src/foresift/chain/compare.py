@@ -61,9 +61,10 @@ def pair_columns(plan: Plan, pairs: Pairs, found: Comparisons, shown: Flags) -> 
     test has half of its family's level.
     """
     p_values, own = np.where(shown, found.p_value, np.nan), _of_decision(plan, pairs)
-    first = np.isin(plan.names, () if plan.settings.own_pools() else BASELINES)[pairs[0][own]]
-    others = np.isfinite(p_values[..., own][..., ~first]).sum(axis=-1, keepdims=True)
-    p_values[..., own] = holm(p_values[..., own], np.where(first, np.maximum(others, 1), 1.0))
+    rivals = pairs[0][own] + pairs[1][own] - plan.names.index(plan.decision)
+    baseline = np.isin(plan.names, () if plan.settings.own_pools() else BASELINES)[rivals]
+    others = np.isfinite(p_values[..., own][..., ~baseline]).sum(axis=-1, keepdims=True)
+    p_values[..., own] = holm(p_values[..., own], np.where(baseline, np.maximum(others, 1), 1.0))
     p_values[..., ~own] = holm(p_values[..., ~own])
     pair = shown.nonzero()[-1]
     return {
