@@ -177,3 +177,12 @@ def test_with_automatic_pools_too_the_champion_seldom_changes():
     changes, differing = share_of_changes(20, 6, 3, 8, seed=0)
     print(f"changes {changes:.3f}, differing {differing:.3f}")
     assert changes < 0.1 < differing
+
+
+def test_a_champion_of_means_issues_means_and_replaces_one_of_medians():
+    table, search = frame(a=autoregression(100)), AR_POOL | {"transform": ["log"]}
+    medians, _ = chosen(table, **search)
+    means, result = chosen(table, point="mean", **search)
+    for name, column in means.refit(result.panel).columns((80,)).items():
+        np.testing.assert_allclose(column.ravel(), result.forecasts[name])
+    assert "'point' was median" in challenged(medians, table, point="mean", **search)[0].summary
