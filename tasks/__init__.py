@@ -6,6 +6,7 @@ from typing import Any
 from foresift.api import ingest_given
 from foresift.chain import batch as stages
 from foresift.chain import conclude as concluding
+from foresift.chain import run
 from foresift.chain.ingest import Ingested
 from foresift.chain.plan import Plan
 from foresift.data.panel import Panel
@@ -13,6 +14,7 @@ from foresift.tables import Tables, concatenate
 from foresift.tasks.declaring import stage
 from foresift.tasks.recording import save as save
 
+pool = stage(run.pool)
 prepare = stage(stages.prepare)
 detrend = stage(stages.detrend)
 fit = stage(stages.fit)

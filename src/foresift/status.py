@@ -25,6 +25,7 @@ class Status(IntEnum):
     NOT_SCORED = 21
     NOT_SUITED = 22
     NOT_INVERTIBLE = 23
+    NO_PROPORTION = 24
 
 
 REASONS: dict[int, str] = {
@@ -44,4 +45,5 @@ REASONS: dict[int, str] = {
     Status.NOT_SCORED: "too few observations for this criterion to score it",
     Status.NOT_SUITED: "not suited to how this series behaves",
     Status.NOT_INVERTIBLE: "an MA root is on the unit circle, and another candidate's is not",
+    Status.NO_PROPORTION: "proportional effects need values that are not negative",
 }

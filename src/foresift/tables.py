@@ -15,6 +15,7 @@ Tables = dict[str, pa.Table]
 TEXT = pa.dictionary(pa.int32(), pa.string())
 
 _TEXT = "unique_id model selector status reason name test first second verdict kind message"
+_TEXT += " component content"
 _KINDS = {
     **dict.fromkeys(f"{_TEXT} loss transform spec runner_up behaviour".split(), TEXT),
     **dict.fromkeys(
@@ -24,7 +25,8 @@ _KINDS = {
         ["chosen", "rejected", "included", "observed", "fallback", "center"], pa.bool_()
     ),
 }
-_DATES = ("ds", "cutoff")
+_KINDS["stamp"] = pa.int64()
+_DATES = ("ds", "ds_end", "cutoff")
 COLUMNS = {
     name: columns.split()
     for name, columns in {
@@ -49,7 +51,9 @@ COLUMNS = {
         "decision_fit": "unique_id test n statistic p_value p_adjusted rejected size lag",
         "diagnostics": "unique_id model test lags statistic p_value df rejected selector h",
         "series": "unique_id n status reason behaviour origins filled",
-        "events": "unique_id selector kind message",
+        "events": "unique_id selector kind message ds ds_end",
+        "effects": "unique_id ds h component value",
+        "pooled": "name cutoff stamp content",
         "curves": "unique_id selector name x y",
         "history": "unique_id ds y observed",
         "residuals": "unique_id selector h model ds residual",

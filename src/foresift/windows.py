@@ -9,6 +9,7 @@ import numpy as np
 
 from foresift.arrays import Flags, Floats, Index, Ints
 from foresift.compiled import kernel
+from foresift.timeline import Timeline
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,8 @@ class Regressors:
     """Shape (rows, regressors). Each series has its own rows, then `horizon` future rows."""
     known_ahead: Flags
     """Per regressor: whether values after an origin may be used at that origin."""
+    as_given: Flags | None = None
+    """Per regressor: whether it has no transform of its own."""
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,10 @@ class Windows:
     seasons: tuple[int, ...] = ()
     """Seasonal periods above 1, the main one first."""
     seed: int = 0
+    timeline: Timeline | None = None
+    """The dates of the rows."""
+    learned: np.ndarray | None = None
+    """By window: the text of the panel's model, for a family that has one."""
 
     @classmethod
     def of(cls, *samples: Floats, seasons: tuple[int, ...] = ()) -> Windows:
@@ -88,6 +95,7 @@ class Windows:
             means=self.means[index],
             series=self.series[index],
             rows=self.rows[index],
+            learned=None if self.learned is None else self.learned[index],
         )
 
     def within(self, parents: Ints, firsts: Ints, lengths: Ints) -> Windows:

@@ -68,7 +68,7 @@ def test_a_late_surge_gives_no_explosive_forecast(settings):
 def test_a_zero_makes_automatic_log_pools_drop_out_with_a_reason():
     y = sales(0)
     y[-3] = 0
-    result = foresift.select(monthly(a=y), horizon=3)
+    result = foresift.select(monthly(a=y), horizon=3, outliers="keep")
     assert result.series.status[0] == "ok"
     assert "theta_log" in result.series.reason[0]
     assert result.series.reason[0].count("needs positive values") == 1
@@ -95,7 +95,8 @@ def test_filled_points_are_never_scored():
 
 
 def test_intermittent_demand_gets_its_own_pools_and_nothing_negative():
-    result = foresift.select(np.random.default_rng(0).poisson(0.4, 120) * 1.0, horizon=4)
+    demand = np.random.default_rng(0).poisson(0.4, 120) * 1.0
+    result = foresift.select(demand, horizon=4, point="mean")
     assert result.series.behaviour[0] == "intermittent"
     assert result.forecasts.forecast.between(0.15, 0.8).all()
     assert (result.forecasts["forecast-lo-95"] == 0).all()

@@ -28,6 +28,8 @@ CRITERION_OPTIONS = {"penalty": {"value": 3}}
 POOLS = {
     f"family {name}": {"candidates": {"family": name, **FAMILY_OPTIONS.get(name, {})}}
     for name in FAMILIES.built_in
+    # These need whole days or a panel, and have the same tests in their own folders.
+    if name not in ("by_step", "trees", "global_ar")
 } | {
     f"criterion {name}": {
         "candidates": {"family": "ar", "order": 2 if name == "fixed" else "1..4"},

@@ -184,7 +184,7 @@ def test_other_code_that_gives_the_same_results_verifies_and_is_mentioned(record
 
 
 def test_other_results_from_other_code_are_a_version_change(record, capsys, monkeypatch):
-    def wider_intervals(plan, panel):
+    def wider_intervals(plan, panel, only):
         settings = plan.settings.model_copy(update={"calibrate": False})
         return run_chain(replace(plan, settings=settings), panel)
 

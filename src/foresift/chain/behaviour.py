@@ -10,13 +10,16 @@ from foresift.settings.pools import Behaviour
 from foresift.windows import Windows
 
 BEHAVIOURS: tuple[str, ...] = (*get_args(Behaviour), "constant")
-ORDINARY, STATIONARY, SHORT, INTERMITTENT, RETURNS, STRAIGHT, PERIODIC, CONSTANT = range(8)
+ORDINARY, STATIONARY, SHORT, INTERMITTENT, RETURNS, STRAIGHT, PERIODIC, YOUNG, ENDED, CONSTANT = (
+    range(10)
+)
 EXPLANATIONS = {
     SHORT: "The series is too short to choose among models.",
     INTERMITTENT: "The series is intermittent: never negative, and often zero.",
     RETURNS: "The series looks like returns: uncorrelated, with a variance that clusters.",
     STRAIGHT: "The series is an exact straight line.",
     PERIODIC: "The series repeats its season exactly.",
+    YOUNG: "The series is too young for a season of its own, and has the panel's.",
 }
 
 FEWEST_POINTS = 6

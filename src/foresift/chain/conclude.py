@@ -5,6 +5,7 @@ from typing import Protocol
 
 from foresift.chain.compare_panel import PanelComparisons
 from foresift.chain.plan import Plan
+from foresift.chain.tables.pooled import pooled_table
 from foresift.data.panel import Panel
 from foresift.tables import COLUMNS, Tables
 
@@ -35,3 +36,5 @@ def conclude(plan: Plan, panel: Panel, batches: Iterable[Tables]) -> Iterator[Ta
         yield {name: table for name, table in tables.items() if name in COLUMNS}
     for stage in stages:
         yield stage.finish()
+    if plan.pooled.fits:
+        yield {"pooled": pooled_table(plan.pooled, panel)}

@@ -12,6 +12,9 @@ from foresift.evaluation.decision import best_weights, blend, combination_weight
 from foresift.evaluation.forecasts import Forecasts
 from foresift.evaluation.information_set import InformationSet
 from foresift.evaluation.origins import Origins
+from foresift.evaluation.panel_evidence import read_evidence
+from foresift.evaluation.support import Support
+from foresift.pooled import BACKTEST
 
 COMBINATION = "Combination"
 
@@ -22,7 +25,7 @@ class Decision:
     """Shape (selectors + 1, origins, horizon). The last layer is the baseline's, which has all the
     weight where no selector has any."""
     forecasts: Forecasts
-    floors: Floats
+    support: Support
 
 
 def decide(batch: Batch, scored: Scored, backtest: Backtest | None) -> Decision:
@@ -48,10 +51,17 @@ def decide_at(
     elif plan.decision == "combine":
         priors = np.array([selector.weight for selector in plan.selectors])
         known = np.where(available, values, np.nan)
-        weights = combination_weights(known, past.errors, priors, information)
+        panel = _panel_errors(batch, origins) if plan.settings.is_on("weighting") else None
+        weights = combination_weights(known, past.errors, priors, information, panel)
     else:
         named = np.array([selector.name == plan.decision for selector in plan.selectors])
         weights = (available & named[:, None, None]).astype(np.float64)
     weights = np.concatenate([weights, [weights.sum(axis=0) == 0]])
     mixed = blend(offered.forecasts, weights, batch.labels.number(COMBINATION))
-    return Decision(weights, mixed, offered.floors)
+    return Decision(weights, mixed, offered.support)
+
+
+def _panel_errors(batch: Batch, origins: Origins) -> Floats:
+    """Shape (selectors, origins)."""
+    known = [read_evidence(one).behind for one in batch.preparer.pooled(BACKTEST, origins)]
+    return np.array([[own.get(s.name, 0.0) for own in known] for s in batch.plan.selectors])

@@ -18,6 +18,7 @@ from foresift.compiled import kernel
 from foresift.evaluation.backtest import Backtest, BacktestErrors
 from foresift.evaluation.forecasts import losses
 from foresift.evaluation.origins import Origins
+from foresift.evaluation.support import Support
 from foresift.models.estimator import CELL_BUDGET
 from foresift.settings.evaluation import Evaluation
 from foresift.settings.schema import RULES
@@ -40,7 +41,7 @@ def evaluate(batch: Batch) -> Backtest | None:
         origins, actuals - selectors.value, losses(evaluation.loss, selectors, actuals, levels)
     )
     decision = decide_at(batch, origins, offered, past)
-    yardstick = offered.forecasts.value[-1].copy()
+    yardstick = np.concatenate([part.yardstick for part in parts])
     forecasts, loss, substituted = selectors, past.losses, ~offered.available
     if plan.decision in RULES:
         forecasts = offered.forecasts
@@ -58,7 +59,7 @@ def evaluate(batch: Batch) -> Backtest | None:
         guarded=np.concatenate([part.guarded for part in parts], axis=1),
         baseline=yardstick,
         naive_errors=np.concatenate([part.naive_errors for part in parts]),
-        floors=offered.floors,
+        support=offered.support,
         losses=loss,
         selectors=past,
         standardised=np.where(decision.forecasts.spread > 0, errors, np.nan),
@@ -92,6 +93,7 @@ class _Replayed(NamedTuple):
     """What followed each origin, on the scale of the forecasts."""
     guarded: Flags
     naive_errors: Floats
+    yardstick: Floats
 
 
 def _replay(batch: Batch, values: Floats) -> _Replayed:
@@ -106,7 +108,8 @@ def _replay(batch: Batch, values: Floats) -> _Replayed:
         panel, origins = batch.panel, batch.origins
         starts, stops = (panel.offsets[origins.series] + n for n in (origins.firsts, origins.ends))
         scales = _mean_changes(np.array(panel.values), starts, stops, batch.training.windows.season)
-        return _Replayed(offered, values, guarded, scales)
+        yardstick = baseline(batch.training.raw, plan.horizon, batch.labels).value
+        return _Replayed(offered, values, guarded, scales, yardstick)
     forecasts, windows = offered.forecasts, detrended.windows
     forecasts.value[:], forecasts.raised[:] = forecasts.median, 0
     forecasts.power[:], forecasts.spread[-1] = 1, np.nan
@@ -119,9 +122,11 @@ def _replay(batch: Batch, values: Floats) -> _Replayed:
     # The yardstick on this scale is the baseline of the transformed series, as for MASE.
     yardstick = baseline(windows.uncentered(), plan.horizon, batch.labels).value
     forecasts.value[-1] = np.where(np.isnan(yardstick), forecasts.value[-1], yardstick)
-    unbounded = replace(offered, floors=np.full_like(offered.floors, -np.inf))
+    unbounded = replace(offered, support=Support.unbounded(len(values)))
     scales = _mean_changes(windows.values, windows.starts, windows.stops, windows.season)
-    return _Replayed(unbounded, detrended.forward(values), guarded, scales)
+    return _Replayed(
+        unbounded, detrended.forward(values), guarded, scales, forecasts.value[-1].copy()
+    )
 
 
 @kernel

@@ -10,10 +10,12 @@ import pandas as pd
 
 from foresift.arrays import Ints
 from foresift.chain.plan import FixedPool, Plan
+from foresift.data.panel import Panel
 from foresift.models.chosen import ChosenEstimator
 from foresift.models.estimator import Estimator
 from foresift.models.family import FAMILIES, Family
 from foresift.models.joined import build_estimator
+from foresift.pooled import EFFECTS
 from foresift.settings.pools import Pool
 
 
@@ -62,12 +64,50 @@ def fix_choices(plan: Plan, ids: Sequence[str], members: pd.DataFrame) -> Plan:
         own_powers[series[rows]] = np.array(powers)[transform[rows]]
         estimator: Estimator = ChosenEstimator(estimators, choices)
         pools.append(_pool(selectors[name], kinds[own_kind], bool(center), int(history)))
+        first = entries[spec[rows[0]]]
+        if first.reads_gaps or first.cutoffs:
+            pools[-1] = pools[-1].model_copy(update={"candidates": (first,)})
         fixed.append(
             FixedPool(
                 estimator, own_labels, ["", *labels], own_weights, own_powers, with_regressors
             )
         )
-    return replace(plan, pools=tuple(pools), fixed=tuple(fixed))
+    return replace(plan, pools=tuple(pools), searched=plan.pools, fixed=tuple(fixed))
+
+
+def with_newcomers(plan: Plan, panel: Panel, members: pd.DataFrame) -> pd.DataFrame:
+    """The members, with equal ones for each series that has none: those that draw on the panel."""
+    names, new = (
+        {fit.name for fit in plan.pooled.fits},
+        pd.Index(panel.ids).difference(members["unique_id"].unique()),
+    )
+    drawing = [
+        selector
+        for selector in plan.selectors
+        if selector.name in names
+        or (EFFECTS in names and plan.pools[selector.pool].entries()[0].family == "level")
+    ]
+    if not (drawing and len(new)):
+        return members
+    # An autoregression knows nothing of a season that the series has yet to see.
+    drawing = [
+        s for s in drawing if plan.pools[s.pool].entries()[0].family != "global_ar"
+    ] or drawing
+    rows = [
+        {
+            "selector": selector.name,
+            "model": (candidate := plan.estimators[selector.pool].candidates[0]).label,
+            "weight": 1 / len(drawing),
+            "transform": json.dumps([step.spec() for step in plan.pools[selector.pool].steps()]),
+            "center": plan.pools[selector.pool].center,
+            "history": plan.pools[selector.pool].history or 0,
+            "spec": json.dumps(candidate.spec),
+        }
+        for selector in drawing
+    ]
+    steps = pd.MultiIndex.from_product([new, range(1, plan.horizon + 1)], names=["unique_id", "h"])
+    added = steps.to_frame(index=False).merge(pd.DataFrame(rows), how="cross")
+    return pd.concat([members[added.columns], added], ignore_index=True)
 
 
 def _numbered(column: pd.Series) -> tuple[Ints, list[str]]:
@@ -80,8 +120,9 @@ def _numbered(column: pd.Series) -> tuple[Ints, list[str]]:
 def _without_power(written: str) -> tuple[str, float]:
     """Each series has its own Box-Cox power, so that is no part of what a pool shares."""
     steps = json.loads(written)
-    if steps and isinstance(steps[0], dict) and steps[0]["name"] == "boxcox":
-        return json.dumps(["boxcox", *steps[1:]]), steps[0]["power"]
+    for place, step in enumerate(steps):
+        if isinstance(step, dict) and step["name"] == "boxcox":
+            return json.dumps([*steps[:place], "boxcox", *steps[place + 1 :]]), step["power"]
     return written, np.nan
 
 

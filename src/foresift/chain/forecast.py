@@ -12,6 +12,9 @@ from foresift.evaluation.backtest import Backtest
 from foresift.evaluation.calibration import Calibration, Prior, calibrate, estimate_scale
 from foresift.evaluation.forecasts import Forecasts
 from foresift.evaluation.information_set import InformationSet
+from foresift.evaluation.panel_evidence import read_evidence
+from foresift.evaluation.support import Support
+from foresift.pooled import BACKTEST
 from foresift.tables import level_name
 
 
@@ -21,13 +24,25 @@ class Forecast:
 
     forecasts: Forecasts
     calibration: Calibration
-    floors: Floats
+    support: Support
     prior: Prior | None = field(default=None, kw_only=True)
     """What the calibration started from, where one was made."""
 
     def quantile(self, probability: float) -> Floats:
         deviations = self.calibration.deviations(probability)
-        return np.maximum(self.forecasts.quantile(deviations), self.floors)
+        values, sparse = self.forecasts.quantile(deviations), self.support.sparse
+        if sparse.any():
+            own = self.forecasts[sparse]
+            demand = self.support.take(sparse).demand_quantile(own.median, probability)
+            # A mean of medians need not be the median of the mean's distribution.
+            beside = np.maximum if probability > 0.5 else np.minimum
+            values[sparse] = np.where(own.raised != 0, beside(demand, own.value), demand)
+        return self.support.clip(values)
+
+    def mean(self) -> Floats:
+        """Intermittent demand is centred on its mean, whichever point is its value."""
+        centres = self.forecasts.median
+        return self.support.clip(np.where(self.support.rate > 0, centres, self.forecasts.mean()))
 
     def bounds(self, level: float) -> tuple[Floats, Floats]:
         return self.quantile(0.5 - level / 200), self.quantile(0.5 + level / 200)
@@ -52,19 +67,34 @@ def forecast(
     settings, origins, horizon = batch.plan.settings, batch.origins, batch.plan.horizon
     calibration, prior = stored or Calibration.none((len(origins), horizon)), None
     if diagnosis and settings.calibrate and settings.evaluation:
-        errors = backtest.standardised if backtest else np.zeros((0, horizon))
+        errors = _ordinary_errors(batch, backtest) if backtest else np.zeros((0, horizon))
         past = backtest.origins if backtest else origins.take(slice(0))
         information, prior = InformationSet(past, origins), _prior(batch, decision)
         spreads = decision.forecasts.spread
         calibration = calibrate(errors, information, prior, diagnosis.residuals, spreads)
-    return Forecast(decision.forecasts, calibration, decision.floors, prior=prior)
+    return Forecast(decision.forecasts, calibration, decision.support, prior=prior)
+
+
+def _ordinary_errors(batch: Batch, backtest: Backtest) -> Floats:
+    """Without those at the points that are now known to be outliers."""
+    is_odd = np.zeros(len(batch.panel.values), dtype=np.bool_)
+    for found in batch.training.prepared.values():
+        shift = found.series * batch.plan.horizon
+        for kind, start, stop, _ in found.findings:
+            is_odd[start - shift : stop - shift] |= kind in ("outlier", "unfinished")
+    return np.where(is_odd[backtest.rows], np.nan, backtest.standardised)
 
 
 def _prior(batch: Batch, decision: Decision) -> Prior:
     pools = [*(selector.pool for selector in batch.plan.selectors), len(batch.plan.pools)]
     weights = np.zeros((pools[-1] + 1, len(batch.origins)))
     np.add.at(weights, pools, decision.weights[:, :, 0])
-    return Prior.usual(weights)
+    usual = Prior.usual(weights)
+    scales = [
+        read_evidence(known).scale(own)
+        for known, own in zip(batch.pooled(BACKTEST), usual.scale, strict=True)
+    ]
+    return replace(usual, scale=np.array(scales))
 
 
 def backtest_forecast(batch: Batch, backtest: Backtest, final: Forecast) -> Forecast:
@@ -82,4 +112,4 @@ def backtest_forecast(batch: Batch, backtest: Backtest, final: Forecast) -> Fore
         freedom = 2 / (1 / freedom + 1 / calibration.freedom)
         calibration = replace(calibration, scale=scale, freedom=freedom)
     forecasts = backtest.forecasts[plan.names.index(plan.decision)]
-    return Forecast(forecasts, calibration, backtest.floors)
+    return Forecast(forecasts, calibration, backtest.support)

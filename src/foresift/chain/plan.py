@@ -6,20 +6,22 @@ from functools import cached_property
 
 import numpy as np
 
-from foresift.arrays import Floats, Ints
-from foresift.chain.automatic import automatic_pools
+from foresift.arrays import Flags, Floats, Ints
+from foresift.chain.automatic import Traits, automatic_pools, joint_steps, origin_spacing
 from foresift.chain.categories import with_categories
 from foresift.criteria.criterion import Criterion
 from foresift.data.panel import Panel
 from foresift.errors import SettingsError
-from foresift.evaluation.origins import Origins, place_origins
+from foresift.evaluation.origins import Origins, Spacing, place_origins
 from foresift.models.estimator import CELL_BUDGET, Estimator
 from foresift.models.joined import build_estimator
+from foresift.pooled import Pooled
+from foresift.preparation.exclusions import excluded_rows
 from foresift.settings.base import MAX_HORIZON
 from foresift.settings.frequencies import HORIZON_WITHOUT_SEASON
 from foresift.settings.pools import Pool
 from foresift.settings.schema import RULES, Settings
-from foresift.settings.transforms import SEASONAL_STEPS
+from foresift.settings.transforms import SEASONAL_STEPS, Step
 
 MOST_SERIES_IN_BATCH = 500
 MOST_SERIES_IN_DETAIL = 20
@@ -58,6 +60,13 @@ class Plan:
     """In the whole panel, of which a batch is a part."""
     fixed: tuple[FixedPool, ...] | None = None
     """For a refit: one for each pool, in place of its search."""
+    searched: tuple[Pool, ...] = ()
+    """For a refit: the pools that the choices were made in."""
+    pooling: bool = False
+    """Whether effects and the backtest's evidence are shared among the series."""
+    pooled: Pooled = Pooled()
+    """What the stage `pool` has learned."""
+    spacing: Spacing = Spacing()
 
     @property
     def single(self) -> bool:
@@ -85,6 +94,23 @@ class Plan:
             for pool in self.pools
         )
 
+    @cached_property
+    def effects_steps(self) -> tuple[Step, ...]:
+        steps = (pool.effects_step() for pool in (*self.searched, *self.pools))
+        return tuple(dict.fromkeys(step for step in steps if step))
+
+    @cached_property
+    def always_adjusts(self) -> bool:
+        """Whether the regression of the effects is fitted at every origin of every series."""
+        pools = self.pools if self.fixed is None else self.searched
+        return any(pool.effects_step() and pool.suits != ("young",) for pool in pools)
+
+    def adjusts(self, series: Ints) -> Flags:
+        found = np.full(len(series), self.always_adjusts)
+        for pool, fixed in zip(self.pools, self.fixed or (), strict=False):
+            found |= (fixed.labels[series, 0] > 0) & bool(pool.effects_step())
+        return found
+
     @property
     def decision(self) -> str:
         """The name under which the decision's own backtest stands in the tables."""
@@ -104,7 +130,7 @@ class Plan:
             for step in self.pools[0].steps():
                 if step.name in ("diff", "seasonal_diff") and not step.if_needed:
                     lost += 1 if step.name == "diff" else step.period or (*panel.seasons, 0)[0]
-        return place_origins(panel.lengths, self.horizon, evaluation, lost)
+        return place_origins(panel.lengths, self.horizon, evaluation, lost, self.spacing)
 
     def batches(self, panel: Panel, size: int | None = None) -> list[Ints]:
         """Consecutive groups of series: of `size`, or as many as comfortably fit in memory."""
@@ -124,7 +150,9 @@ def make_plan(settings: Settings, panel: Panel) -> Plan:
     """Resolve what the settings leave to the data, and refuse what the data rules out."""
     season = panel.seasons[0] if panel.seasons else None
     horizon = settings.horizon or min(season or HORIZON_WITHOUT_SEASON, MAX_HORIZON)
-    pools = settings.own_pools() or automatic_pools(panel.seasons, bool(panel.regressor_names))
+    traits, own = Traits.of(settings, panel), settings.own_pools()
+    pools = tuple(joint_steps(pool, traits) for pool in own) or automatic_pools(traits)
+    excluded_rows(panel.take(np.arange(1)), settings.exclude)
     for pool in pools:
         for step in pool.steps():
             required = step.name in SEASONAL_STEPS and not (step.if_needed or pool.optional)
@@ -144,6 +172,8 @@ def make_plan(settings: Settings, panel: Panel) -> Plan:
         pools,
         panel.regressor_names,
         len(panel),
+        pooling=traits.pooling,
+        spacing=Spacing() if own else origin_spacing(traits, horizon),
     )
     try:
         settings.check_decision([selector.name for selector in plan.selectors])

@@ -12,7 +12,7 @@ from foresift.arrays import Floats
 from foresift.chain.decide import Decision, decide
 from foresift.chain.detrend import detrend
 from foresift.chain.fit import fit
-from foresift.chain.fixed import fix_choices, positions
+from foresift.chain.fixed import fix_choices, positions, with_newcomers
 from foresift.chain.forecast import Forecast, forecast
 from foresift.chain.plan import make_plan
 from foresift.chain.prepare import Batch, prepare
@@ -22,6 +22,7 @@ from foresift.diagnostics.checks import residual_p_values
 from foresift.evaluation.calibration import Calibration
 from foresift.evaluation.origins import Origins
 from foresift.models.estimator import CELL_BUDGET
+from foresift.pooled import Pooled
 from foresift.settings.schema import Settings
 from foresift.tables import text
 
@@ -61,14 +62,18 @@ def refit(
     origins: Origins | None = None,
     check: bool = True,
     mapper: Mapper = map,
+    pooled: Pooled | None = None,
 ) -> Refitted:
     """Refit a result's `members`, keeping their weights and the calibration in its `intervals`.
 
     `settings` are the result's. By default the origins are the ends of the series that have data.
     The weight of a member that cannot be fitted goes to the others, and a series with no members
-    gets the baseline. Without `check` the residuals are not tested.
+    gets the `pooled` models, or else the baseline. Without `check` the residuals are not tested.
     """
-    plan, live = make_plan(settings, panel), np.flatnonzero(panel.lengths)
+    # The panel may now be of any size, and it is the stored fits that say what was pooled.
+    plan = make_plan(settings.model_copy(update={"pooled": bool(pooled and pooled.fits)}), panel)
+    plan, live = replace(plan, pooled=pooled or Pooled()), np.flatnonzero(panel.lengths)
+    members = with_newcomers(plan, panel, members)
     wanted = origins or Origins(live, panel.lengths[live], np.zeros_like(live))
     owners = positions(panel.ids, members["unique_id"])
     stored = _stored_calibration(intervals, panel, plan.horizon)
@@ -84,7 +89,7 @@ def refit(
         final = forecast(batch, decision, None, None, stored.take(own.series))
         p_values = _median_p(batch, scored, decision) if check else np.full(len(own), np.nan)
         facts = (own, _lost_weight(batch, scored), p_values, batch.labels.vocabulary())
-        return Refitted(final.forecasts, final.calibration, final.floors, *facts)
+        return Refitted(final.forecasts, final.calibration, final.support, *facts)
 
     cells = 8 * len(plan.names) * plan.horizon
     return _joined(list(mapper(run, _chunks(wanted, cells))))

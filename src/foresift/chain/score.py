@@ -10,12 +10,14 @@ import numpy as np
 from foresift.arrays import Codes, Flags, Floats, Ints
 from foresift.chain.fallback import baseline
 from foresift.chain.fit import PoolFits
-from foresift.chain.guards import floors, implausible
+from foresift.chain.guards import implausible
+from foresift.chain.limits import as_demand, heed, support_of
 from foresift.chain.plan import Selector
 from foresift.chain.prepare import Batch
 from foresift.compiled import kernel
 from foresift.criteria.scores import Scores
 from foresift.evaluation.forecasts import Forecasts
+from foresift.evaluation.support import Support
 from foresift.models.estimator import Fits
 from foresift.status import INELIGIBLE, Status
 from foresift.transforms.detrend import Detrended
@@ -48,7 +50,7 @@ class SelectorForecasts:
     forecasts: Forecasts
     available: Flags
     """Shape (selectors, origins)."""
-    floors: Floats
+    support: Support
     clipped: Flags
     """Shape (selectors, origins): whether a negative forecast was raised to zero."""
 
@@ -58,7 +60,7 @@ class SelectorForecasts:
         return cls(
             Forecasts(*(np.concatenate(pieces, axis=1) for pieces in arrays)),
             np.concatenate([part.available for part in parts], axis=1),
-            np.concatenate([part.floors for part in parts]),
+            Support.joined([part.support for part in parts]),
             np.concatenate([part.clipped for part in parts], axis=1),
         )
 
@@ -90,13 +92,18 @@ def _select(batch: Batch, selector: Selector, pool: PoolFits) -> Selection:
     scored, fits = pool.by_sample[criterion.out_of_sample], pool.by_sample[own_rows].fits
     fixed = plan.fixed[selector.pool] if plan.fixed else None
 
+    # Effects may take a forecast far from the data, so the guard judges what they left.
+    effects, guard = detrended.effects, np.full(len(batch.origins), plan.settings.guard)
+    lows, highs = (effects.lows, effects.highs) if effects else (training.lows, training.highs)
+    guard &= (highs > lows) | (fixed is None and effects is None)
+
     def barred(path: Floats) -> Flags:
-        guard = np.full(len(path), plan.settings.guard)
+        path = effects.forward(path) if effects else path
         if fixed:
             # Steps after a member's last are not its forecasts, and the guard does not judge them.
-            path = np.where(fixed.labels[batch.origins.series] > 0, path, training.lows[:, None])
-            guard &= training.highs > training.lows
-        return np.where(guard, implausible(path, training), ~np.isfinite(path).all(axis=1))
+            path = np.where(fixed.labels[batch.origins.series] > 0, path, lows[:, None])
+        wild = implausible(path, training.windows.lengths, lows, highs)
+        return np.where(guard, wild, ~np.isfinite(path).all(axis=1))
 
     scores = criterion.score(scored)
     status, values = _eligibility(
@@ -130,8 +137,8 @@ def _select(batch: Batch, selector: Selector, pool: PoolFits) -> Selection:
         models = numbers[fixed.labels[batch.origins.series]]
     else:
         models = batch.labels.of_winners(scored.estimator, fits, winners)
-    powers = np.broadcast_to(np.nan_to_num(detrended.powers, nan=1)[:, None], value.shape)
-    forecasts = Forecasts(value, detrended.spread(value, variance, response), powers, models)
+    spread = detrended.spread(value, variance, response)
+    forecasts = Forecasts(value, spread, detrended.error_powers(value), models)
     return Selection(fits, own_rows, scores, status, winners, forecasts, variance, guarded)
 
 
@@ -148,12 +155,27 @@ def _offered(batch: Batch, selections: Sequence[Selection | None]) -> SelectorFo
             available[layer] = selection.winners[:, 0] >= 0
             own = available[layer, :, None]
             forecasts[layer] = selection.forecasts.where(own, forecasts[-1])
-    if plan.settings.point == "mean":
-        forecasts = forecasts.at_mean()
-    lowest = floors(training, plan.settings.cuts_at_zero())
-    clipped = np.any(forecasts.value[:-1] < lowest, axis=2)
-    raised = replace(forecasts, value=np.maximum(forecasts.value, lowest))
-    return SelectorForecasts(raised, available, lowest, clipped)
+    for window, found in training.prepared.items():
+        heed(found, forecasts[:, window])
+    support, point = support_of(batch), plan.settings.point
+    clipped, sparse = (
+        np.any((forecasts.value[:-1] < 0) & (support.floors == 0), axis=2),
+        support.sparse,
+    )
+    medians = [plan.pools[s.pool].entries()[0].median for s in plan.selectors]
+    of_means = np.vstack(
+        [available & ~np.array(medians, np.bool_)[:, None], ~available.any(axis=0)]
+    )
+    demand = (
+        as_demand(forecasts[:, sparse], support.take(sparse), of_means[:, sparse], point)
+        if sparse.any()
+        else None
+    )
+    forecasts = forecasts.at_mean() if point == "mean" else forecasts
+    if demand is not None:
+        forecasts[:, sparse] = demand
+    bounded = replace(forecasts, value=support.clip(forecasts.value))
+    return SelectorForecasts(bounded, available, support, clipped & ~sparse)
 
 
 def _pick(values: Floats, winners: Ints) -> Floats:

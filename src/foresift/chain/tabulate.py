@@ -6,6 +6,7 @@ from foresift.chain.forecast import Forecast
 from foresift.chain.prepare import Batch
 from foresift.chain.score import Scored
 from foresift.chain.tables.accuracy import backtest_tables
+from foresift.chain.tables.effects import effects_table
 from foresift.chain.tables.events import event_tables
 from foresift.chain.tables.fits import score_tables
 from foresift.chain.tables.forecasts import forecast_tables, members_table
@@ -30,6 +31,7 @@ def tabulate(
         **diagnosis.tables,
         "members": members_table(batch, scored, diagnosis.chosen, decision),
         **forecast_tables(batch, final),
-        **event_tables(batch, scored, backtest, diagnosis.chosen, decision),
+        **event_tables(batch, scored, backtest, diagnosis.chosen, decision, final),
+        "effects": effects_table(batch, final),
     }
     return complete(found, batch.panel.dates(batch.panel.stamps[:0]).type)

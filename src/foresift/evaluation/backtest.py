@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from foresift.arrays import Flags, Floats, Ints
 from foresift.evaluation.forecasts import Forecasts
 from foresift.evaluation.origins import Origins
+from foresift.evaluation.support import Support
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class Backtest:
     baseline: Floats
     naive_errors: Floats
     """By origin: MASE's scale, from the data known there."""
-    floors: Floats
+    support: Support
     losses: Floats
     selectors: BacktestErrors
     standardised: Floats

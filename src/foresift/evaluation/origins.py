@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -36,8 +37,23 @@ class Origins:
         return offsets_of(np.bincount(self.series, minlength=count))
 
 
+class Spacing(NamedTuple):
+    """Where the default backtest has its origins."""
+
+    most: int = MOST_DEFAULT_ORIGINS
+    stride: int = 1
+    """Origins lie a multiple of this many periods before the end, where the series is long."""
+
+
+USUAL = Spacing()
+
+
 def place_origins(
-    lengths: Ints, horizon: int, evaluation: Evaluation | None, lost: int = 0
+    lengths: Ints,
+    horizon: int,
+    evaluation: Evaluation | None,
+    lost: int = 0,
+    spacing: Spacing = USUAL,
 ) -> tuple[Origins, Origins]:
     """The backtest's origins, and the final one of each series.
 
@@ -57,8 +73,12 @@ def place_origins(
         first = np.broadcast_to(points, lengths.shape).astype(np.int64)
     else:
         span = np.minimum(default_span(lengths, horizon), lengths // 2)
-        most = np.clip(DEFAULT_POINT_BUDGET // np.maximum(lengths, 1), 8, MOST_DEFAULT_ORIGINS)
+        most = np.clip(DEFAULT_POINT_BUDGET // np.maximum(lengths, 1), 8, spacing.most)
         first, step = lengths - span, np.maximum(step, -(-span // most))
+        if spacing.stride > 1:
+            whole = spacing.stride * np.maximum(-(-step // spacing.stride), 1)
+            count = np.minimum(most, lengths // 2 // whole)
+            first, step = np.where(count >= 6, (lengths - count * whole, whole), (first, step))
     first = first + np.maximum(-((first - FEWEST_TRAINING_POINTS) // step), 0) * step
     counts = np.maximum((last - first) // step + 1, 0)
     series = np.repeat(every, counts)

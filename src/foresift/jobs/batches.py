@@ -8,10 +8,10 @@ from contextlib import ExitStack, closing
 import numpy as np
 
 from foresift.arrays import Ints
+from foresift.chain.batch import plainly
 from foresift.chain.plan import Plan
 from foresift.chain.run import run_chain
 from foresift.data.panel import Panel
-from foresift.environment import one_blas_thread
 from foresift.runtime.checkpoints import Checkpoints
 from foresift.runtime.dask_runner import DaskRunner
 from foresift.runtime.runners import Runner, Tasks
@@ -28,12 +28,12 @@ FEWEST_SERIES_IN_SHARE = 25
 def record_chain(recording: Recording, tasks: Tasks | None = None) -> None:
     """Run the chain into the recording. With `tasks`, the work is Prefect's to show."""
     plan, panel = recording.ingested.plan, recording.ingested.panel
-    with one_blas_thread(), ExitStack() as stack:
+    with ExitStack() as stack:
 
         def batches(plan: Plan, panel: Panel) -> Iterator[Tables]:
             return stack.enter_context(closing(_compute(plan, panel, recording, tasks)))
 
-        for tables in run_chain(plan, panel, batches):
+        for tables in run_chain(plan, panel, batches, tasks.of_stage if tasks else plainly):
             recording.add(tables)
 
 

@@ -107,6 +107,11 @@ class Estimator(ABC):
         many rows as it has coefficients.
         """
 
+    def train(self, windows: Windows, horizon: int) -> str | None:
+        """For a family with `cutoffs`: the model of a whole panel, as text, or None if there is too
+        little data. `fit` finds it in `windows.learned`."""
+        raise NotImplementedError
+
     def variability(self, windows: Windows, horizon: int, presample: Ints | None) -> Floats:
         """Hsu, Ing and Tong's L̂, shaped like `Fits`. Ability `variability`."""
         raise NotImplementedError

@@ -29,6 +29,12 @@ class Family(Strict):
     """Entries of a pool with the same key are built together, so that they can share work."""
     models_level: ClassVar[bool] = False
     """True if the family handles trend and season itself, so that `auto` leaves them in."""
+    median: ClassVar[bool] = False
+    """True if it forecasts a median even on the data's own scale."""
+    reads_gaps: ClassVar[bool] = False
+    """True if it takes NaN, and not a filled value, where there is nothing to learn from."""
+    cutoffs: ClassVar[int] = 0
+    """For a family that is fitted to a whole panel: at how many dates for the backtest."""
     default_criterion: ClassVar[str] = "aicc"
 
     def count(self) -> int:
@@ -74,6 +80,10 @@ FAMILIES: Registry[Family] = Registry(
         "intermittent": f"{_HOME}.intermittent.settings:Intermittent",
         "theta": f"{_HOME}.theta.settings:Theta",
         "ets": f"{_HOME}.ets.settings:ExponentialSmoothing",
+        "level": f"{_HOME}.level.settings:Level",
+        "by_step": f"{_HOME}.by_step.settings:ByStep",
+        "trees": f"{_HOME}.trees.settings:Trees",
+        "global_ar": f"{_HOME}.global_ar.settings:GlobalAutoregression",
         "sarima": f"{_HOME}.sarima.settings:SeasonalArima",
     },
 )

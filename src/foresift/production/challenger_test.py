@@ -116,7 +116,7 @@ def _own_backtest(settings: Settings, result: Result, panel: Panel, wanted: Ints
     if evaluation is None or evaluation.scale != "original":
         evaluation = (evaluation or Evaluation()).model_copy(update={"scale": "original"})
         plan = make_plan(settings.model_copy(update={"evaluation": evaluation}), panel)
-        tables = run_panel(plan, panel.take(wanted))
+        tables = run_panel(plan, panel, wanted)
     decision = pa.array([result.decision])
     pieces = [
         piece.filter(pc.is_in(piece["selector"], decision))

@@ -30,7 +30,7 @@ def _named(champion: Models, settings: Settings) -> Iterator[tuple[str, Any, Any
         yield "season", sorted(champion.task["seasons"]), sorted(set(settings.season) - {1})
     for key in ("holidays", "static", "point"):
         if key in settings.model_fields_set and getattr(settings, key):
-            yield key, *(one.model_dump(include={key})[key] for one in (before, settings))
+            yield key, *(one.model_dump(include={str(key)})[key] for one in (before, settings))
 
 
 def _changed_regressors(champion: Models, settings: Settings) -> str:

@@ -23,6 +23,8 @@ from foresift.data.panel import Panel
 from foresift.data.reading import Dataset, load
 from foresift.errors import DataError, ForesiftError, ForesiftWarning
 from foresift.evaluation.origins import Origins
+from foresift.pooled import Pooled
+from foresift.production.pooled_files import Fits, digest_of, fits_of, load_fits, save_fits
 from foresift.production.rows import by_series, instants, series_in
 from foresift.record.layout import file_hash
 from foresift.record.loading import recorded_settings
@@ -32,7 +34,8 @@ from foresift.settings.reading import ReadSettings
 from foresift.settings.schema import Settings
 from foresift.tables import with_zeros
 
-FORMAT = 1
+FORMAT = 2
+"""Format 1 had no pooled fits, and is read as it is."""
 INDEX = "models.json"
 _TABLES = ("series", "members", "intervals")
 
@@ -55,6 +58,8 @@ class Models:
     columns: dict[str, str] = field(default_factory=dict)
     """If a regressor is text: each column that the models were chosen with, such as `price` or
     `campaign=TV`, and its declared name."""
+    pooled: Fits = ()
+    """What the selections learned across series, the latest selection's last."""
 
     @classmethod
     def of(cls, result: Result, selection: str) -> Models:
@@ -82,7 +87,15 @@ class Models:
         }
         members = tables["members"].drop_columns("forecast")
         intervals = tables["intervals"].drop_columns(["std_error", "power"])
-        return cls(settings, task, pa.table(series), members, intervals, columns)
+        return cls(
+            settings,
+            task,
+            pa.table(series),
+            members,
+            intervals,
+            columns,
+            fits_of(tables["pooled"], selection),
+        )
 
     @cached_property
     def settings(self) -> Settings:
@@ -102,12 +115,17 @@ class Models:
         return by_series(ids, self.series) >= 0
 
     def digests(self, ids: Sequence[str]) -> Ints:
-        """Equal for a series in two sets of models if its members and their weights are."""
+        """Equal for a series in two sets of models if its members, their weights and the pooled
+        fits behind them are."""
         rows = self.members.drop_columns("unique_id").to_pandas().round(9)
         hashes = pd.util.hash_pandas_object(rows, index=False).to_numpy().view(np.int64)
         totals = np.zeros(len(ids) + 1, dtype=np.int64)
         np.add.at(totals, series_in(ids, self.members), hashes)
-        return totals[:-1]
+        runs = self.fact("selection", ids, "")
+        shared = {
+            run: digest_of([f for f in self.pooled if f.selection == run]) for run in set(runs)
+        }
+        return totals[:-1] + np.array([shared[run] for run in runs], dtype=np.int64)
 
     def changed_task(self, other: Models) -> str | None:
         """What `other` forecasts differently, as a clause."""
@@ -132,7 +150,11 @@ class Models:
 
         series, members, intervals = map(mixed, _TABLES)
         columns = other.columns | self.columns
-        return Models(other.recorded, other.task, series, members, intervals, columns)
+        runs = set(series["selection"].unique().to_pylist())
+        pooled = tuple(
+            fit for fit in dict.fromkeys(self.pooled + other.pooled) if fit.selection in runs
+        )
+        return Models(other.recorded, other.task, series, members, intervals, columns, pooled)
 
     def having_seen(self, other: Models) -> Models:
         """These models, for which nothing that the other's choice saw counts as new evidence."""
@@ -159,9 +181,8 @@ class Models:
         if reading.align_ends is None:
             fixed["align_ends"] = own.align_ends
         if reading.query and not reading.timezone:
-            fixed["timezone"] = self.task[
-                "timezone"
-            ]  # a database's dates name no zone of their own
+            # A database's dates name no zone of their own.
+            fixed["timezone"] = self.task["timezone"]
         dataset = load(data, reading.model_copy(update=fixed), own.horizon, own.named_regressors())
         calendar = dataset.panel.calendar
         for key, found in (("frequency", calendar.name), ("timezone", calendar.timezone)):
@@ -182,7 +203,9 @@ class Models:
     def refit(self, panel: Panel, origins: Origins | None = None, **options: Any) -> Refitted:
         members, intervals = self.members.to_pandas(), self.intervals.to_pandas()
         panel, _ = self._with_own_columns(panel)
-        return refit(self.settings, panel, members, intervals, origins, **options)
+        runs = dict(zip(self.ids, self.series["selection"].to_pylist(), strict=True))
+        pooled = Pooled(self.pooled, runs)
+        return refit(self.settings, panel, members, intervals, origins, pooled=pooled, **options)
 
     def save(self, folder: Path) -> None:
         folder.mkdir(parents=True)
@@ -193,24 +216,27 @@ class Models:
         index = {"format": FORMAT, "task": self.task, "settings": self.recorded, "sha256": hashes}
         if self.columns:
             index["columns"] = self.columns
+        index["pooled"] = save_fits(self.pooled, folder)
         (folder / INDEX).write_text(json.dumps(index, indent=1))
 
     @classmethod
     def load(cls, folder: Path) -> Models:
         try:
             index = json.loads((folder / INDEX).read_bytes())
-            if index["format"] != FORMAT:
+            if index["format"] not in range(1, FORMAT + 1):
                 raise ModelError(
-                    f"the model has format {index['format']}, and this release reads format"
-                    f" {FORMAT}. Upgrade Foresift."
+                    f"the model has format {index['format']}, and this release reads formats"
+                    f" up to {FORMAT}. Upgrade Foresift."
                 )
             paths = {name: folder / f"{name}.parquet" for name in _TABLES}
             for name, path in paths.items():
                 if file_hash(path) != index["sha256"][name]:
                     raise ValueError(f"{path.name} has been changed")
             series, members, intervals = map(pq.read_table, paths.values())
-            columns = index.get("columns", {})
-            return cls(index["settings"], index["task"], series, members, intervals, columns)
+            columns, pooled = index.get("columns", {}), load_fits(index.get("pooled", ()), folder)
+            return cls(
+                index["settings"], index["task"], series, members, intervals, columns, pooled
+            )
         except (OSError, ValueError, KeyError) as error:
             raise ModelError(
                 f"the model in {folder} is damaged ({error}). Restore it from a copy, or replace it"

@@ -89,7 +89,8 @@ def _differing(old: pa.ChunkedArray, new: pa.ChunkedArray, series: Ints, toleran
     if kind == "number":
         return _apart(old.to_numpy(), new.to_numpy(), series, tolerance)
     common = pa.large_string() if kind == "text" else old.type
-    return pc.not_equal(old.cast(common), new.cast(common)).fill_null(True).to_numpy()
+    differ = pc.not_equal(old.cast(common), new.cast(common))
+    return pc.coalesce(differ, pc.xor(old.is_null(), new.is_null())).to_numpy()
 
 
 def _apart(old: Floats, new: Floats, series: Ints, tolerance: float) -> Flags:

@@ -9,10 +9,12 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from foresift.arrays import Ints
 from foresift.chain.plan import Plan, make_plan
 from foresift.chain.run import run_chain
 from foresift.data.panel import Panel
 from foresift.errors import ForesiftError
+from foresift.evaluation.origins import Spacing
 from foresift.record import attribution
 from foresift.record.checks import Cause, Check
 from foresift.record.comparing import Cursor, Difference, compare_table
@@ -72,21 +74,21 @@ def check_replay(
     except (ForesiftError, ValueError) as error:
         cause = Cause.VERSION if changes else Cause.EDITED
         return Check("replay", "The plan cannot be replayed.", [str(error), *notes], cause)
-    if series:
-        panel = panel.take(np.flatnonzero(np.isin(panel.ids, series)))
+    only = np.flatnonzero(np.isin(panel.ids, series)) if series else None
     # The code that wrote a record cannot have been corrected since.
     outdated = Outdated.of(record.provenance) if changes else Outdated()
     corrected = list(outdated.sentences(record.provenance["tables"]))
     notes += corrected
-    found = _Replay(record, plan, panel, not changes, tolerance, outdated).run(bool(series))
+    found = _Replay(record, plan, panel, not changes, tolerance, outdated).run(only)
     if found.of_panel and not found.causes:
         cause = Cause.VERSION if changes else Cause.EDITED
         summary = f"The replay differs in a table of the whole panel. {_EXPLANATIONS[cause]}"
         return Check("replay", summary, found.of_panel + notes, cause)
     if not found.causes:
+        count = len(panel if only is None else only)
         some = f" of {plan.series_count:,}" if series else ""
         summary = (
-            f"{len(panel):,}{some} series and {found.rows:,} rows: every choice is the same, and "
+            f"{count:,}{some} series and {found.rows:,} rows: every choice is the same, and "
             f"every {'uncorrected ' * bool(corrected)}number within a relative {tolerance:g}."
         )
         return Check("replay", summary, notes)
@@ -107,8 +109,9 @@ def _recorded_plan(
         raise RecordError(f"The plan in {MANIFEST} does not follow from its settings.")
     if recorded["automatic"]:
         # A later release may have other automatic pools; the record's own are the ones to rerun.
-        return replace(plan, pools=tuple(map(Pool.model_validate, recorded["pools"])))
-    return plan
+        plan = replace(plan, pools=tuple(map(Pool.model_validate, recorded["pools"])))
+    spacing = Spacing(**recorded.get("spacing", {}))
+    return replace(plan, pooling=recorded.get("pooling", False), spacing=spacing)
 
 
 @dataclass(frozen=True)
@@ -120,17 +123,19 @@ class _Replay:
     tolerance: float
     outdated: Outdated
 
-    def run(self, partial: bool) -> _Findings:
+    def run(self, chosen: Ints | None) -> _Findings:
         manifest, tables, found = self.record.provenance, self.record.tables, _Findings()
         # Other code may add tables, which the record cannot be expected to hold.
         names = list(tables if self.same_code else manifest["tables"])
         names = [n for n in names if manifest["data"]["file"] or n not in COPIES_OF_DATA]
-        order, only = numbered(self.panel.ids), pa.array(self.panel.ids) if partial else None
+        partial = chosen is not None
+        ids = self.panel.ids if chosen is None else [self.panel.ids[i] for i in chosen]
+        order, only = numbered(ids), pa.array(ids) if partial else None
         whole = [name for name in names if "unique_id" not in schema(tables, name).names]
         cursors = {n: Cursor(scan(tables, n, ids=only), order) for n in names if n not in whole}
         of_panel: Tables = {}
         end = 0
-        for replayed in run_chain(self.plan, self.panel):
+        for replayed in run_chain(self.plan, self.panel, only=chosen):
             of_panel |= {name: replayed[name] for name in whole if name in replayed}
             # A piece without `series` is of the whole panel, and follows the last batch.
             first = end if "series" in replayed else 0
@@ -140,8 +145,8 @@ class _Replay:
                 for name, cursor in cursors.items()
                 if name in replayed
             }
-            self._compare(recorded, replayed, self.panel.ids[first:end], found)
-            logger.info("Replayed %d of %d series", end, len(self.panel), extra={"passing": True})
+            self._compare(recorded, replayed, ids[first:end], found)
+            logger.info("Replayed %d of %d series", end, len(ids), extra={"passing": True})
         if not partial:
             for name, table in of_panel.items():
                 self._compare_whole(name, tables[name], table, found)
@@ -151,6 +156,9 @@ class _Replay:
         """A table about the whole panel, which must differ if any series does."""
         found.rows += len(old)
         new = self.outdated.comparable(name, old, new)
+        if name == "pooled" and not self.same_code:
+            # Its text holds every digit. The forecasts show whether it is the same model.
+            new = new.drop_columns("content")
         old, new = (t.append_column("unique_id", text(np.zeros(len(t)), [""])) for t in (old, new))
         file = self.record.provenance["tables"].get(name, {}).get("file", name)
         for difference in compare_table(name, old, new, [""], self.tolerance):

@@ -138,6 +138,8 @@ class RecordWriter:
             expected = rows * count / max(self._series_written, 1)
             large = count > MOST_SERIES_IN_CSV or expected > MOST_ROWS_IN_CSV
             wanted = "parquet" if large and name not in self._kept_as_csv else "csv"
+        # A model's text has megabytes and line breaks, which no cell of a spreadsheet holds.
+        wanted = "parquet" if name == "pooled" and rows else wanted
         path = self._staging.path / f"{name}.{'csv' if name in ALWAYS_CSV else wanted}"
         self._files[name] = TableFile(path, schema, self._unit)
 

@@ -65,6 +65,8 @@ class Contents:
     diagnostics = _Frame()
     series = _Frame()
     events = _Frame()
+    effects = _Frame()
+    pooled = _Frame()
     curves = _Frame()
     history = _Frame()
     residuals = _Frame()

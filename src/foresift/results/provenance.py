@@ -106,6 +106,8 @@ def describe_plan(plan: Plan) -> dict[str, Any]:
         "decision": plan.decision,
         "automatic": not plan.settings.own_pools(),
         "nonnegative": plan.settings.cuts_at_zero(),
+        "pooling": plan.pooling,
+        "spacing": plan.spacing._asdict(),
         "pools": [pool.model_dump(mode="json") for pool in plan.pools],
         "selectors": [
             {"name": s.name, "pool": s.pool, "criterion": s.criterion.name, "prior": s.weight}

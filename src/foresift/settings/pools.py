@@ -13,7 +13,15 @@ from foresift.settings.base import MAX_CANDIDATES, Strict, as_list
 from foresift.settings.transforms import POWER_STEPS, Step, automatic_steps
 
 Behaviour = Literal[
-    "ordinary", "stationary", "short", "intermittent", "returns", "straight", "periodic"
+    "ordinary",
+    "stationary",
+    "short",
+    "intermittent",
+    "returns",
+    "straight",
+    "periodic",
+    "young",
+    "ended",
 ]
 
 
@@ -65,8 +73,12 @@ class PoolKeys(Strict):
     @field_validator("transform")
     @classmethod
     def _power_comes_first(cls, steps: tuple[Step, ...] | None) -> tuple[Step, ...] | None:
-        for step in (steps or ())[1:]:
-            if step.name in POWER_STEPS:
+        after_drivers = bool(steps and steps[0].only == "drivers")
+        for place, step in enumerate(steps or ()):
+            if place > (after_drivers if step.name in POWER_STEPS else 0) and step.name in (
+                *POWER_STEPS,
+                "effects",
+            ):
                 raise ValueError(f"'{step.name}' needs the raw values. List it first, and once.")
         return steps
 
@@ -82,6 +94,11 @@ class PoolKeys(Strict):
         if self.candidates is None and self.criteria is None:
             return self
         entries = self.entries()
+        if self.cutoffs() and (len(entries) > 1 or [c.name for c in self.scoring()] != ["fixed"]):
+            raise ValueError(
+                "a candidate that is fitted to the whole panel needs a pool of its own, with no"
+                " 'criteria'."
+            )
         count = sum(entry.count() for entry in entries)
         if count > MAX_CANDIDATES:
             raise ValueError(
@@ -103,6 +120,12 @@ class PoolKeys(Strict):
         if not any(entry.methods() == {"direct"} for entry in given):
             return given
         return tuple(entry.facing_direct_rivals() for entry in given)
+
+    def cutoffs(self) -> int:
+        return max(entry.cutoffs for entry in self.entries())
+
+    def effects_step(self) -> Step | None:
+        return next((step for step in self.steps() if step.name == "effects"), None)
 
     def uses_regressors(self) -> bool:
         return any(entry.regressor_names() for entry in self.entries())

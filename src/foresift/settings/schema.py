@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 from foresift.errors import suggest
 from foresift.settings.base import MAX_HORIZON, MAX_LAG, Formerly, as_list
 from foresift.settings.evaluation import Evaluation
+from foresift.settings.modelling import ModellingSettings
 from foresift.settings.pools import Pool, PoolKeys
 from foresift.settings.production import OperationSettings
 from foresift.settings.reading import ReadSettings
@@ -17,7 +18,7 @@ from foresift.settings.record import RecordSettings
 RULES = ("best", "combine")
 
 
-class Settings(OperationSettings, PoolKeys, ReadSettings):
+class Settings(OperationSettings, ModellingSettings, PoolKeys, ReadSettings):
     name: Annotated[str, Field(min_length=1, max_length=200)] | None = None
     """The job's name in MLflow and in its history. By default the file's name."""
     horizon: Annotated[int, Field(ge=1, le=MAX_HORIZON)] | None = None
@@ -97,6 +98,8 @@ class Settings(OperationSettings, PoolKeys, ReadSettings):
                 "errors on the transformed scale are comparable only among pools with the same"
                 " 'transform' and 'history'. Describe such pools, or use 'scale: original'."
             )
+        if self.pooled is False and any(pool.cutoffs() for pool in pools):
+            raise ValueError("a candidate is fitted to the whole panel. Leave 'pooled: false' out.")
         if pools:
             self.check_decision([name for pool in pools for name in pool.selector_names()])
             if self.decision == "combine" and not any(pool.weight for pool in pools):
@@ -126,6 +129,11 @@ class Settings(OperationSettings, PoolKeys, ReadSettings):
     def cuts_at_zero(self) -> bool:
         """`nonnegative`, with its default resolved."""
         return not self.own_pools() if self.nonnegative is None else self.nonnegative
+
+    def is_on(self, key: str) -> bool:
+        """A key that is empty by default, such as `outliers`, with that resolved."""
+        given = getattr(self, key)
+        return not self.own_pools() if given is None else given in ("auto", "evidence")
 
     def named_regressors(self) -> tuple[str, ...]:
         """Columns that candidates name, which count as declared."""

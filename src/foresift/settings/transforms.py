@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from foresift.errors import suggest
 from foresift.settings.base import Strict
 
-StepName = Literal["log", "boxcox", "diff", "seasonal_diff", "trend", "classical", "stl"]
+StepName = Literal["effects", "log", "boxcox", "diff", "seasonal_diff", "trend", "classical", "stl"]
 POWER_STEPS = ("log", "boxcox")
 SEASONAL_STEPS = ("seasonal_diff", "classical", "stl")
 
@@ -19,13 +19,15 @@ _OPTIONS = {
     "shrink": ("classical",),
     "memory": ("classical",),
     "harmonics": ("classical",),
+    **dict.fromkeys(["scale", "criterion", "only"], ("effects",)),
+    "regressors": ("diff", "seasonal_diff"),
     "if_needed": ("log", "diff", *SEASONAL_STEPS),
 }
 
 
 class Step(Strict):
     name: StepName
-    """`log`, `boxcox`, `diff`, `seasonal_diff`, `trend`, `classical` or `stl`."""
+    """`effects`, `log`, `boxcox`, `diff`, `seasonal_diff`, `trend`, `classical` or `stl`."""
     if_needed: bool = False
     """Apply the step only where a test on the training data asks for it."""
     power: Annotated[float, Field(ge=0, le=2)] | None = None
@@ -40,6 +42,15 @@ class Step(Strict):
     """`classical`: the weight of a cycle relative to the one after it."""
     harmonics: Annotated[int, Field(ge=1)] | None = None
     """`classical`: smooth the pattern to this many harmonics, as suits a year of daily data."""
+    scale: Literal["auto", "additive", "proportional"] = "auto"
+    """`effects`: whether they add to the level or multiply it. `auto` takes the likelier."""
+    criterion: Literal["aic", "bic", "hqic"] = "aic"
+    """`effects`: the criterion that decides which sets of terms are kept."""
+    only: Literal["season", "drivers"] | None = None
+    """`effects`: estimate them all, but take out only the season, or only the drivers and
+    holidays. After `drivers` the series keeps its own scale, so that `log` may follow."""
+    regressors: bool = False
+    """Differences: also difference each regressor that has no `transform` of its own."""
 
     @model_validator(mode="before")
     @classmethod

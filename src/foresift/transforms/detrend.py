@@ -12,12 +12,28 @@ from foresift.arrays import Codes, Floats, Ints
 from foresift.compiled import kernel
 from foresift.settings.transforms import POWER_STEPS, SEASONAL_STEPS, Step
 from foresift.status import Status
-from foresift.transforms.difference import fit_difference, needs_difference
+from foresift.transforms.difference import difference_regressors, fit_difference, needs_difference
 from foresift.transforms.power import boxcox, fit_power, inverse_boxcox, stretch
 from foresift.transforms.seasonal import fit_classical, fit_stl, seasonal_patterns
 from foresift.transforms.step import FittedStep, Subtracted
 from foresift.transforms.trend import fit_trend
 from foresift.windows import Windows
+
+
+@dataclass(frozen=True)
+class Removed:
+    """The effects that were taken out first. A path is multiplied by `factors`, and then gets
+    `addends`."""
+
+    step: Step
+    factors: Floats
+    addends: Floats
+    lows: Floats
+    highs: Floats
+    """By window: the range of what remained."""
+
+    def forward(self, path: Floats) -> Floats:
+        return (path - self.addends) / self.factors
 
 
 @dataclass(frozen=True)
@@ -31,10 +47,11 @@ class Detrended:
     powers: Floats
     """By window: the Box-Cox power, 0 for the log, NaN for neither."""
     linear: Sequence[tuple[Step, FittedStep]]
+    effects: Removed | None = None
 
     def forward(self, path: Floats) -> Floats:
         """A path in the user's units on the transformed scale, not centred."""
-        path = boxcox(path, self.powers[:, None])
+        path = boxcox(self.effects.forward(path) if self.effects else path, self.powers[:, None])
         for _, fitted in self.linear:
             path = fitted.forward(path)
         return path
@@ -44,7 +61,8 @@ class Detrended:
         path = forecast + self.windows.means[:, None]
         for _, fitted in reversed(self.linear):
             path = fitted.invert(path)
-        return inverse_boxcox(path, self.powers[:, None])
+        path = inverse_boxcox(path, self.powers[:, None])
+        return path * self.effects.factors + self.effects.addends if self.effects else path
 
     def spread(self, forecast: Floats, variance: Floats, response: Floats) -> Floats:
         """The standard deviation, to first order, of a `forecast` in the user's units."""
@@ -53,7 +71,19 @@ class Detrended:
         for _, fitted in self.linear:
             carried = fitted.accumulate(carried)
         variance = _accumulated_variance(variance, response, carried)
-        return np.sqrt(variance) * stretch(forecast, self.powers[:, None])
+        if self.effects is None:
+            return np.sqrt(variance) * stretch(forecast, self.powers[:, None])
+        stretched = stretch(self.effects.forward(forecast), self.powers[:, None])
+        return np.sqrt(variance) * stretched * self.effects.factors
+
+    def error_powers(self, forecast: Floats) -> Floats:
+        """The Box-Cox power on whose scale the error of each `forecast` is symmetric."""
+        powers = np.broadcast_to(np.nan_to_num(self.powers, nan=1)[:, None], forecast.shape)
+        if self.effects is None:
+            return powers
+        # A log of y + c bends at y as the power c / (y + c) does.
+        raised = np.clip(-self.effects.addends / (forecast - self.effects.addends), 0, 1)
+        return np.where(powers == 1, 1, powers + (1 - powers) * np.nan_to_num(raised))
 
     def kinds(self) -> tuple[Ints, Ints]:
         """Windows with the same steps are of one kind: each one's kind, and an example of each."""
@@ -69,7 +99,7 @@ class Detrended:
         if self.power_step and not np.isnan(self.powers[window]):
             power = {"name": "boxcox", "power": float(self.powers[window])}
             steps.insert(0, "log" if self.power_step.name == "log" else power)
-        return steps
+        return [self.effects.step.spec(), *steps] if self.effects else steps
 
 
 def apply_steps(
@@ -88,6 +118,9 @@ def apply_steps(
             windows, fitted = _fit_linear(step, windows, horizon)
             linear.append((step, fitted))
             applied = fitted.active
+            if step.regressors:
+                lag = 1 if step.name == "diff" else step.period or windows.season
+                windows = difference_regressors(windows, lag, applied)
             refusal = Status.NO_SEASON if step.name in SEASONAL_STEPS else Status.TOO_SHORT
         if not step.if_needed:
             status[~applied & (status == Status.OK)] = refusal

@@ -45,6 +45,23 @@ def fit_difference(
     return with_shared_values(shortened, values, active), Differenced(active, lag, known)
 
 
+def difference_regressors(windows: Windows, lag: int, active: Flags) -> Windows:
+    """Point the `active` windows at a copy of the regressors in which those that have no transform
+    of their own are differenced."""
+    given = windows.regressors
+    if given is None or given.as_given is None or not active.any():
+        return windows
+    changes = np.full(given.values.shape, np.nan)
+    changes[lag:] = given.values[lag:] - given.values[:-lag]
+    both = np.concatenate([given.values, np.where(given.as_given, changes, given.values)])
+    return replace(
+        windows,
+        regressors=replace(given, values=both),
+        observed=np.tile(windows.observed, 2),
+        rows=windows.rows + active * len(changes),
+    )
+
+
 def needs_difference(windows: Windows) -> Flags:
     return kpss_statistics(windows.values, windows.starts, windows.stops) > KPSS_CRITICAL_VALUE
 

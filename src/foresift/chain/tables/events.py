@@ -1,7 +1,7 @@
 """What happened to each series, in sentences: repairs, guards, drop-outs and fallbacks."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -11,14 +11,16 @@ from foresift.arrays import Ints
 from foresift.chain.behaviour import BEHAVIOURS, CONSTANT, EXPLANATIONS, SHORT
 from foresift.chain.decide import Decision
 from foresift.chain.diagnose import Chosen
+from foresift.chain.forecast import Forecast
 from foresift.chain.prepare import Batch
 from foresift.chain.score import Scored, Selection
-from foresift.chain.training import regressor_options
+from foresift.chain.tables.findings import judgements
+from foresift.data.panel import Panel
 from foresift.evaluation.backtest import Backtest
 from foresift.status import INELIGIBLE, REASONS, Status
 from foresift.tables import text, words
 
-HEADLINE_KINDS = ("fallback", "data", "guard", "dropped")
+HEADLINE_KINDS = ("fallback", "data", "guard", "dropped", "unfinished", "ended", "launch", "limit")
 """Events that are repeated in the `reason` of the series table."""
 NO_FORECAST = " has no forecast: "
 
@@ -27,6 +29,9 @@ class Event(NamedTuple):
     selector: str
     kind: str
     message: str
+    first: int | None = None
+    last: int | None = None
+    """The stamps of the periods that it is about."""
 
 
 class Events:
@@ -36,14 +41,25 @@ class Events:
     def add(self, series: int | np.integer, kind: str, message: str, selector: str = "") -> None:
         self.by_series[int(series)][Event(selector, kind, message)] = None
 
-    def table(self, ids: Sequence[str]) -> pa.Table:
+    def table(self, panel: Panel) -> pa.Table:
         rows = [(s, event) for s in sorted(self.by_series) for event in self.by_series[s]]
-        columns = {name: words([row[i] for _, row in rows]) for i, name in enumerate(Event._fields)}
-        return pa.table({"unique_id": text([series for series, _ in rows], ids), **columns})
+        columns = {"unique_id": text([series for series, _ in rows], panel.ids)}
+        for name in ("selector", "kind", "message"):
+            columns[name] = words([getattr(event, name) for _, event in rows])
+        undated = np.array([event.first is None for _, event in rows], dtype=np.bool_)
+        for name, field in (("ds", "first"), ("ds_end", "last")):
+            stamps = np.array([getattr(event, field) or 0 for _, event in rows], dtype=np.int64)
+            columns[name] = panel.dates(stamps).take(pa.array(np.arange(len(rows)), mask=undated))
+        return pa.table(columns)
 
 
 def event_tables(
-    batch: Batch, scored: Scored, backtest: Backtest | None, chosen: Chosen, decision: Decision
+    batch: Batch,
+    scored: Scored,
+    backtest: Backtest | None,
+    chosen: Chosen,
+    decision: Decision,
+    final: Forecast,
 ) -> dict[str, pa.Table]:
     tested = np.bincount(backtest.origins.series if backtest else [], minlength=len(batch.panel))
     events, live = Events(), batch.panel.lengths > 0
@@ -53,6 +69,8 @@ def event_tables(
     for position, warnings in enumerate(batch.panel.warnings):
         for warning in warnings:
             events.add(position, "data", warning)
+    for judgement in judgements(batch, final):
+        events.by_series[judgement.series][Event("", *judgement[1:])] = None
     if any(pool.suits for pool in batch.plan.pools):
         for series in np.flatnonzero(live & np.isin(batch.training.behaviour, list(EXPLANATIONS))):
             events.add(series, "behaviour", EXPLANATIONS[batch.training.behaviour[series]])
@@ -70,7 +88,7 @@ def event_tables(
             events.add(series, "backtest", "The series is too short for a backtest.")
     return {
         "series": _series_table(batch, decision, events, tested),
-        "events": events.table(batch.panel.ids),
+        "events": events.table(batch.panel),
     }
 
 
@@ -126,7 +144,7 @@ def _fallback_cause(batch: Batch, series: np.integer) -> str:
 
 def _regressor_assumptions(batch: Batch) -> list[str]:
     names = batch.panel.regressor_names
-    ahead = [n for n in names if regressor_options(batch.plan.settings, n).known == "future"]
+    ahead = [n for n in names if batch.plan.settings.options_of(n).known == "future"]
     groups = (
         (ahead, "known in advance: the backtest used their true values after each origin"),
         ([n for n in names if n not in ahead], "known only up to each origin"),

@@ -1,0 +1,133 @@
+"""The stage `pool`: what the series of a panel share, fitted at a few dates on a sample of them.
+
+A fit sees no value, of any series, that is dated after its cutoff, and an origin uses only the
+latest fit that is no later than itself.
+"""
+
+import hashlib
+import logging
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from foresift.arrays import Ints
+from foresift.chain.detrend import detrend_pool
+from foresift.chain.evaluate import evaluate
+from foresift.chain.plan import Plan
+from foresift.chain.prepare import Batch, Preparer, prepare
+from foresift.chain.refusals import refuse_series
+from foresift.data.panel import Panel
+from foresift.effects.design import FEWEST_ROWS
+from foresift.effects.pooling import Sampled, pool_effects, sampled
+from foresift.evaluation.origins import Origins
+from foresift.evaluation.panel_evidence import write_evidence
+from foresift.pooled import BACKTEST, EFFECTS, Pooled, PooledFit
+
+logger = logging.getLogger(__name__)
+
+MOST_SERIES, MOST_POINTS = 600, 500_000
+MOST_SERIES_FOR_EFFECTS, MOST_POINTS_FOR_EFFECTS = 150, 100_000
+FEWEST_SERIES_TESTED, SHARE_TESTED, MOST_SERIES_TESTED = 40, 12, 120
+EARLY_SHARE = 0.05
+"""The share of the backtest's origins that may be left without a fit."""
+
+
+def pool(plan: Plan, panel: Panel) -> Plan:
+    """The plan, with what every batch is to know of the whole panel."""
+    trained = [position for position, own in enumerate(plan.pools) if own.cutoffs()]
+    if not (trained or plan.pooling):
+        return plan
+    logger.info("Learning across %s series", f"{len(panel):,}")
+    dates = _OriginDates(plan, panel)
+    panel = refuse_series(plan, panel)
+    order = _shuffled(panel.ids, plan.settings.seed)
+    order = order[panel.lengths[order] > 0]
+
+    def learn(name: str, cutoffs: list[int], fit: Callable[[int], str | None]) -> Plan:
+        fits = [PooledFit(name, at, content) for at in cutoffs if (content := fit(at))]
+        return replace(plan, pooled=Pooled((*plan.pooled.fits, *fits)))
+
+    if plan.pooling and plan.effects_steps:
+        plan = learn(EFFECTS, dates.cutoffs(1), partial(_effects, plan, panel, order))
+    for position in trained:
+        own = plan.pools[position]
+        train = partial(_train, plan, panel, order, position)
+        plan = learn(own.selector_names()[0], dates.cutoffs(own.cutoffs()), train)
+    if plan.pooling and plan.decision == "combine" and len(order) >= FEWEST_SERIES_TESTED:
+        part = panel.take(order[: min(len(order) // SHARE_TESTED + 10, MOST_SERIES_TESTED)])
+        if backtest := evaluate(prepare(plan, part)):
+            names, targets = plan.names[:-1], part.stamps[backtest.rows]
+            plan = learn(
+                BACKTEST,
+                dates.cutoffs(8),
+                lambda at: write_evidence(backtest, names, targets <= at),
+            )
+    return plan
+
+
+class _OriginDates:
+    def __init__(self, plan: Plan, panel: Panel) -> None:
+        def stamps(origins: Origins) -> Ints:
+            live = origins.take(origins.ends > 0)
+            return np.sort(panel.stamps[panel.offsets[live.series] + live.ends - 1])
+
+        self._earlier, self._final = map(stamps, plan.origins(panel))
+
+    def cutoffs(self, count: int) -> list[int]:
+        """`count` dates for the backtest; the last date; and more if the series end unevenly."""
+
+        def quantiles(stamps: Ints, shares: np.ndarray) -> list[int]:
+            return (
+                stamps[(shares * (len(stamps) - 1)).astype(np.int64)].tolist()
+                if len(stamps)
+                else []
+            )
+
+        earlier = quantiles(self._earlier, np.linspace(EARLY_SHARE, 1, count + 1)[:-1])
+        return sorted({*earlier, *quantiles(self._final, np.linspace(0.1, 1, count + 2))})
+
+
+def _shuffled(ids: list[str], seed: int) -> Ints:
+    """An order of the series that neither their rows' order nor their values can change."""
+    keys = [hashlib.blake2b(f"{seed} {name}".encode(), digest_size=8).digest() for name in ids]
+    return np.argsort(np.frombuffer(b"".join(keys), dtype=">u8"), kind="stable")
+
+
+def _sample(
+    panel: Panel, order: Ints, cutoff: int, most: int, points: int
+) -> tuple[Panel, Origins]:
+    """The first series in `order` that had started by the cutoff, each with its origin there."""
+    started = order[panel.stamps[panel.offsets[order]] <= cutoff][:most]
+    ends = np.array(
+        [
+            np.searchsorted(panel.stamps[panel.offsets[i] : panel.offsets[i + 1]], cutoff, "right")
+            for i in started
+        ]
+    )
+    count = max(int(np.searchsorted(np.cumsum(ends), points)), min(len(ends), 20))
+    every = np.arange(count)
+    return panel.take(started[:count]), Origins(every, ends[:count], np.zeros_like(every))
+
+
+def _effects(plan: Plan, panel: Panel, order: Ints, cutoff: int) -> str | None:
+    part, origins = _sample(panel, order, cutoff, MOST_SERIES_FOR_EFFECTS, MOST_POINTS_FOR_EFFECTS)
+    preparer = Preparer(plan, part)
+    fits: list[Sampled] = []
+    raw, cleaner = preparer.history.windows(origins), preparer.cleaner
+    for window in range(len(raw)):
+        found = preparer.observe(raw, window, cleaner)
+        if found and not (found.ended or found.logit):
+            design = preparer.adjuster.design(found)
+            known = design.values[~np.isnan(design.values)]
+            fits += sampled(design) if len(known) >= FEWEST_ROWS and np.ptp(known) > 0 else ()
+    return pool_effects(preparer.adjuster.designer.layout, fits)
+
+
+def _train(plan: Plan, panel: Panel, order: Ints, position: int, cutoff: int) -> str | None:
+    batch: Batch = prepare(plan, *_sample(panel, order, cutoff, MOST_SERIES, MOST_POINTS))
+    detrended = detrend_pool(batch, position, to_train=True)
+    with np.errstate(all="ignore"):
+        estimator = plan.estimators[position]
+        return estimator.train(detrended.windows, plan.horizon) if detrended else None

@@ -1,0 +1,1 @@
+"""One regression of a series on its level, seasons, calendar and drivers together."""

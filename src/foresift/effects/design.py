@@ -1,0 +1,129 @@
+"""The regression's rows and columns at one origin."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from foresift.arrays import Flags, Floats, Ints
+from foresift.data.calendars import DAY, weekdays_of
+from foresift.effects.calendar_terms import calendar_terms
+from foresift.effects.driver_terms import driver_sets, fill_driver
+from foresift.effects.terms import BASELINE, Layout, TermSet
+from foresift.timeline import DAYS_IN_YEAR, Timeline
+from foresift.windows import Regressors
+
+FEWEST_ROWS = 4
+YEARS_USED, FEWEST_ROWS_USED = 5, 300
+DAYS_USED_WITHIN_DAY, MOST_ROWS_WITHIN_DAY = 56, 5_400
+DAYS_AROUND_DATE, DAYS_AROUND_HOLIDAY = 3, 2
+_SHARED_ROWS = 4_000
+"""Up to this many dates, the calendar's columns are made once for all of a batch's series."""
+
+
+@dataclass(frozen=True)
+class Design:
+    """The last `horizon` rows are the periods to come."""
+
+    layout: Layout
+    horizon: int
+    rows: Ints
+    values: Floats
+    """By past row: NaN where there is nothing to learn from."""
+    columns: Floats
+    days: Ints | None
+    dates: Ints | None
+    """By row, for data by the day: its day, and its place in the year."""
+    half_life: float
+    """In rows."""
+
+    @cached_property
+    def _used(self) -> Floats:
+        return self.columns[: len(self.values)][~np.isnan(self.values)]
+
+    @cached_property
+    def varies(self) -> Flags:
+        """The columns that the rows with a value can say something about."""
+        return (self._used != self._used[0]).any(axis=0) & (len(self._used) >= FEWEST_ROWS)
+
+    @cached_property
+    def varying(self) -> Floats:
+        return self._used.compress(self.varies, axis=1)
+
+
+class Designer:
+    def __init__(self, timeline: Timeline, regressors: Regressors | None) -> None:
+        self.timeline = timeline
+        known = np.flatnonzero(regressors.known_ahead).tolist() if regressors else []
+        self.drivers = [np.array(regressors.values[:, i]) for i in known] if regressors else []
+        panel = timeline.panel
+        phases = 8 if timeline.within_day else 7 if timeline.by_day else 0
+        names, drivers = ([of[i] for i in known] for of in (panel.regressor_names, panel.drivers))
+        dated = [block[0] for block in calendar_terms(timeline, 0, np.zeros(1, dtype=np.int64))]
+        trend = TermSet("trend", BASELINE, shared=False)
+        self.layout = Layout([trend, *dated, *driver_sets(names, drivers, phases)])
+        self._dated = sum(one.size for one in dated)
+        self._made: dict[int, tuple[Ints, Floats]] = {}
+
+    @property
+    def reach(self) -> int:
+        """How many of the latest rows are all used."""
+        timeline = self.timeline
+        if timeline.within_day:
+            return min(round(DAYS_USED_WITHIN_DAY / timeline.period), MOST_ROWS_WITHIN_DAY)
+        seasons = 6 * max(timeline.panel.seasons, default=1)
+        return max(round(YEARS_USED * timeline.year), seasons, FEWEST_ROWS_USED)
+
+    def design(self, series: int, stop: int, values: Floats) -> Design:
+        """`values` end at the row before `stop`."""
+        timeline, first = self.timeline, stop - len(values)
+        rows = np.arange(max(first, stop - self.reach), stop + timeline.horizon)
+        if timeline.within_day and rows[0] > first:
+            rows = np.concatenate([self._earlier_rows(series, first, rows[0], stop), rows])
+        own = values[rows[: -timeline.horizon] - first]
+        columns = np.zeros((len(rows), len(self.layout.set_of)))
+        columns[:, 0] = (rows - stop + 1) / 100
+        columns[:, 1 : 1 + self._dated] = self._calendar(series, rows)
+        if self.drivers:
+            used: Flags = np.append(~np.isnan(own), np.zeros(timeline.horizon, dtype=np.bool_))
+            hours = timeline.wall[rows] % DAY * 8 // DAY
+            phase = hours if timeline.within_day else weekdays_of(timeline.days[rows])
+            places = np.split(columns[:, 1 + self._dated :], len(self.drivers), axis=1)
+            start = timeline.first_rows[series]
+            for table, place in zip(self.drivers, places, strict=True):
+                fill_driver(table[start:], rows - start, used, phase, place)
+        has_dates = timeline.by_day and timeline.panel.seasons
+        days, dates = (timeline.days[rows], timeline.dates[rows]) if has_dates else (None, None)
+        half_life = max(2 * timeline.year, 200)
+        return Design(self.layout, timeline.horizon, rows, own, columns, days, dates, half_life)
+
+    def _earlier_rows(self, series: int, first: int, recent: int, stop: int) -> Ints:
+        """Of the rows before the recent ones, those around the coming dates and holidays."""
+        timeline = self.timeline
+        rows = np.arange(max(first, recent - round(3.1 * timeline.year)), recent)
+        days, (start, end) = timeline.days[rows], timeline.days[[stop, stop + timeline.horizon - 1]]
+        wanted = (days - start + DAYS_AROUND_DATE) % DAYS_IN_YEAR <= (
+            end - start + 2 * DAYS_AROUND_DATE
+        )
+        if holidays := timeline.panel.holidays:
+            dates, which = (of[holidays.region[series]] for of in (holidays.days, holidays.which))
+            coming = which[(dates >= start - 4) & (dates <= end + 6)]
+            near = np.arange(-DAYS_AROUND_HOLIDAY, DAYS_AROUND_HOLIDAY + 1)
+            wanted |= np.isin(days, dates[np.isin(which, coming), None] + near)
+        return rows[wanted][-MOST_ROWS_WITHIN_DAY:]
+
+    def _calendar(self, series: int, rows: Ints) -> Floats:
+        timeline, holidays = self.timeline, self.timeline.panel.holidays
+        region, stamps = int(holidays.region[series]) if holidays else 0, timeline.stamps[rows]
+        if region in self._made:
+            known, columns = self._made[region]
+            at = np.minimum(np.searchsorted(known, stamps), len(known) - 1)
+            if np.array_equal(known[at], stamps):
+                return columns[at]
+        first = timeline.first_rows[series]
+        every = np.arange(first, first + timeline.panel.lengths[series] + timeline.horizon)
+        made = every if len(every) <= _SHARED_ROWS else rows
+        blocks = [block[1] for block in calendar_terms(timeline, series, made)]
+        columns = np.hstack([np.zeros((len(made), 0)), *blocks])
+        self._made[region] = timeline.stamps[made], columns
+        return columns[np.searchsorted(made, rows)]

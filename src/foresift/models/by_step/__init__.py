@@ -1,0 +1,1 @@
+"""Direct regressions for data within the day, one for each step."""

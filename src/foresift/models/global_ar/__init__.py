@@ -1,0 +1,1 @@
+"""One linear autoregression for a whole panel."""

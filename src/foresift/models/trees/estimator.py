@@ -1,0 +1,123 @@
+"""The estimator behind the family `trees`."""
+
+import json
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from foresift.arrays import Floats, Ints
+from foresift.models.estimator import Candidate, Estimator, Fits, Model
+from foresift.models.sampling import sample_rows, spreads_by_step
+from foresift.models.trees.features import DRIVER_TERMS, MOST_DRIVERS, OWN_TERMS, features
+from foresift.models.trees.settings import Trees
+from foresift.status import Status
+from foresift.windows import Windows
+
+FEWEST_ROWS = 500
+ROUGHNESS = 26
+"""The term that holds the series' usual change, over its unit."""
+_OPTIONS = {
+    "objective": "l1",
+    "learning_rate": 0.1,
+    "min_data_in_leaf": 40,
+    "feature_fraction": 0.6,
+    "max_bin": 127,
+    # One thread, so that no machine sums in another order.
+    "num_threads": 1,
+    "deterministic": True,
+    "force_col_wise": True,
+    "verbosity": -1,
+}
+
+
+class TreesEstimator(Estimator):
+    def __init__(self, entry: Trees) -> None:
+        self._entry = entry
+        self.candidates = [Candidate("Trees", 0, entry.model_dump(exclude_defaults=True))]
+
+    def train(self, windows: Windows, horizon: int) -> str | None:
+        """LightGBM's own text, and then one line of JSON."""
+        import lightgbm
+
+        assert windows.timeline is not None
+        static = {
+            name: sorted({fact for fact in facts if isinstance(fact, str)})
+            for name, facts in windows.timeline.panel.static.items()
+        }
+        parts = []
+        for window, ends, steps in sample_rows(windows, horizon, self._entry.rows):
+            terms, centres, units = features(windows, window, ends, steps, static)
+            targets = (windows.sample(window)[ends + steps - 1] - centres) / units
+            parts.append(np.column_stack([terms, steps, targets.round(5)])[np.isfinite(targets)])
+        if sum(map(len, parts)) < FEWEST_ROWS:
+            return None
+        table = np.concatenate(parts)
+        terms, steps, targets = table[:, :-2], table[:, -2].astype(np.int64), table[:, -1]
+        roughness = _roughness(terms)
+        # An error counts against the series' usual change, as in MASE.
+        weights = 1 / np.maximum(roughness, np.median(roughness) / 2)
+        width = terms.shape[1]
+        texts = [width - len(static) + i for i, values in enumerate(static.values()) if values]
+        options = _OPTIONS | {"num_leaves": self._entry.leaves, "seed": windows.seed % 2**31}
+        data = lightgbm.Dataset(terms, targets, weight=weights, categorical_feature=texts)
+        booster = lightgbm.train(options, data, self._entry.trees)
+        some = slice(None, None, len(terms) // 6_000 + 1)
+        errors = (targets[some] - booster.predict(terms[some], num_threads=1)) / roughness[some]
+        gains = booster.feature_importance("gain")
+        facts = {
+            "static": static,
+            "spreads": spreads_by_step(errors, steps[some], horizon).tolist(),
+            "rows": len(terms),
+            "gains": _gains_by_kind(gains / max(gains.sum(), 1e-300), windows, len(static)),
+        }
+        return booster.model_to_string() + json.dumps(facts)
+
+    def fit(self, windows: Windows, horizon: int, presample: Ints | None) -> Fits:
+        assert windows.learned is not None
+        learned, steps = windows.learned, np.arange(1, horizon + 1)
+
+        def describe(window: int, step: int, candidate: int) -> Model:
+            facts = _loaded(learned[window])[0]
+            shown = {f"share of gain: {name}": gain for name, gain in facts["gains"].items()}
+            values = np.array([facts["rows"], *shown.values()])
+            return Model(["rows", *shown], values, np.full(len(values), np.nan), np.zeros(0))
+
+        fits = Fits.empty((len(windows), horizon, 1), describe)
+        for window in np.flatnonzero(windows.lengths).tolist():
+            facts, booster = _loaded(learned[window])
+            ends = np.full(horizon, windows.lengths[window])
+            terms, centres, units = features(windows, window, ends, steps, facts["static"])
+            if terms.shape[1] != booster.num_feature():
+                fits.status[window] = Status.MISSING_REGRESSOR
+                continue
+            path = booster.predict(terms, num_threads=1)
+            fits.forecast[window, :, 0] = centres + units * path
+            fits.variance[window, :, 0] = (units * _roughness(terms) * facts["spreads"]) ** 2
+            fits.status[window] = Status.OK
+        return fits
+
+
+def _roughness(terms: Floats) -> Floats:
+    return np.maximum(np.nan_to_num(terms[:, ROUGHNESS], nan=0.3), 1e-3)
+
+
+def _gains_by_kind(gains: Floats, windows: Windows, facts: int) -> dict[str, float]:
+    names = windows.regressors.names[:MOST_DRIVERS] if windows.regressors else ()
+    kinds = [name for name in names for _ in range(DRIVER_TERMS)] + ["static"] * facts
+    kinds = ["own past"] * OWN_TERMS + ["calendar"] * (len(gains) - OWN_TERMS - len(kinds)) + kinds
+    return {kind: float(gains[np.array(kinds) == kind].sum()) for kind in dict.fromkeys(kinds)}
+
+
+@lru_cache(maxsize=16)
+def _loaded(content: str) -> tuple[dict[str, Any], Any]:
+    import lightgbm
+
+    trees, _, facts = content.rpartition("\n")
+    return json.loads(facts), lightgbm.Booster(model_str=f"{trees}\n")
+
+
+def build(entries: Sequence[Trees], regressors: tuple[str, ...]) -> Estimator:
+    (entry,) = entries
+    return TreesEstimator(entry)

@@ -1,0 +1,1 @@
+"""What counts as an observation at an origin, judged from the training data alone."""
