@@ -25,10 +25,9 @@ test-slow: $(READY)
 test-retention: $(READY)
 	FORESIFT_SIMULATED_RUNS=500 $(BIN)/pytest -rP tests/production/test_retention.py -k stops_growing
 
-lint: $(READY)
+lint: typecheck
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(MAKE) typecheck
 
 # mypy and import-linter cannot follow the package-dir mapping, so they read a merged copy.
 typecheck: $(READY)
@@ -44,6 +43,7 @@ bench: $(READY)
 
 bench-accuracy: $(READY)
 	$(BIN)/python benchmarks/accuracy.py
+	$(BIN)/python benchmarks/panels.py
 
 docs: $(READY)
 	$(BIN)/python docs/settings_page.py
