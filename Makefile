@@ -14,7 +14,7 @@ $(READY): pyproject.toml constraints.txt
 	touch $@
 
 demo: $(READY)
-	$(BIN)/foresift run configs/co2.yaml
+	$(BIN)/foresift run configs/shop.yaml
 
 test: $(READY)
 	$(BIN)/pytest -n 2 --dist loadfile -m 'not slow'

@@ -40,10 +40,13 @@ def settings_of(task: Task) -> dict[str, Any]:
 def forecast(task: Task, window: Window, **changes: Any) -> pd.DataFrame:
     """Series whose test periods start on different dates are selected apart."""
     table, starts = given(task, window), window.test.groupby("unique_id").ds.min()
-    groups = table.groupby(table.unique_id.map(starts))
-    return pd.concat(
-        foresift.select(own, **settings_of(task) | changes).forecasts for _, own in groups
-    )
+    found = []
+    for start, own in table.groupby(table.unique_id.map(starts)):
+        # Where all of them end in a gap, the horizon spans that too.
+        gap = own.ds[(own.ds > own.dropna(subset="y").ds.max()) & (own.ds < start)].nunique()
+        settings = settings_of(task) | {"horizon": task.horizon + gap} | changes
+        found.append(foresift.select(own, **settings).forecasts)
+    return pd.concat(found)
 
 
 def measure(name: str, task: Task, arguments: argparse.Namespace) -> dict[str, float]:

@@ -35,3 +35,14 @@ def numbered(rows):
     names = np.repeat([f"{i:05}" for i in range(count)], length)
     steps = np.tile(np.arange(length), count)
     return pd.DataFrame({"unique_id": names, "ds": steps, "y": np.ravel(rows)})
+
+
+def dated(y, start="2021-01-01", freq="D", **drivers):
+    """One series. Drivers may run on past the end of `y`."""
+    length = max(map(len, [y, *drivers.values()]))
+    columns = {"y": np.append(y, [np.nan] * (length - len(y))), **drivers}
+    return pd.DataFrame({"ds": pd.date_range(start, periods=length, freq=freq), **columns})
+
+
+def ahead(*names):
+    return {"regressors": {name: {"known": "future"} for name in names}}

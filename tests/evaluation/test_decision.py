@@ -3,6 +3,9 @@ import pytest
 from samples import autoregression, monthly, sales
 
 import foresift
+from foresift.evaluation.decision import combination_weights
+from foresift.evaluation.information_set import InformationSet
+from foresift.evaluation.origins import Origins
 
 POOLS = [
     {"name": "ar", "transform": [], "candidates": {"family": "ar", "order": "0..3"}},
@@ -46,3 +49,18 @@ def test_the_combination_is_the_weighted_mean_of_its_listed_members():
     np.testing.assert_allclose(totals.weight, 1)
     np.testing.assert_allclose(totals.part, result.forecasts.forecast)
     assert (members.weight > 0).groupby([members.unique_id, members.h]).sum().min() > 2
+
+
+def test_a_member_with_half_the_error_is_followed_and_not_trimmed():
+    rng, ends = np.random.default_rng(0), np.arange(100, 116)
+    past = Origins(np.zeros(16, dtype=np.int64), ends, 0 * ends)
+    information = InformationSet(past, Origins(*np.array([[0], [116], [0]])))
+    errors = rng.normal(size=(1, 16, 12)) * np.array([0.5, *[1] * 9])[:, None, None]
+    forecasts = np.broadcast_to(np.arange(10.0)[:, None, None], (10, 1, 12))
+    cautious = combination_weights(forecasts, errors, np.ones(10), information)
+    followed = combination_weights(forecasts, errors, np.ones(10), information, np.zeros((10, 1)))
+    assert cautious[0].max() == 0 and followed[0].min() > 2 * followed[1:].max()
+    # Where its own backtest shows nothing, the panel's does the same.
+    panel = np.log([[0.5], *[[1]] * 9])
+    borrowed = combination_weights(forecasts, errors[[1] * 10], np.ones(10), information, panel)
+    assert borrowed[0].min() > 0.5

@@ -13,7 +13,7 @@ from foresift.record.layout import record_hash
 from foresift.tracking.store import Store
 
 STAGES = [
-    *("ingest", "prepare", "detrend", "fit", "score", "evaluate", "compare", "decide"),
+    *("ingest", "pool", "prepare", "detrend", "fit", "score", "evaluate", "compare", "decide"),
     *("diagnose", "forecast", "tabulate", "record", "track"),
 ]
 PROGRESS = r"(Reading|Starting Prefect|Selecting|Compiling|Writing|Logging|Judging)\b.*"

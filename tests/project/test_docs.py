@@ -57,7 +57,7 @@ def test_the_settings_page_is_that_of_the_schema():
     assert "|  |\n" not in made, "a setting has no docstring"
 
 
-@pytest.mark.parametrize("name", ["co2", "sunspots", "macro"])
+@pytest.mark.parametrize("name", ["co2", "sunspots", "macro", "shop"])
 def test_the_example_configs_forecast(name):
     result = foresift.select(ROOT / "configs" / f"{name}.yaml")
     assert set(result.series.status) == {"ok"}

@@ -119,7 +119,7 @@ def _effects(plan: Plan, panel: Panel, order: Ints, cutoff: int) -> str | None:
     for window in range(len(raw)):
         found = preparer.observe(raw, window, cleaner)
         if found and not (found.ended or found.logit):
-            design = preparer.adjuster.design(found)
+            design = preparer.adjuster.design(found, pooled=True)
             known = design.values[~np.isnan(design.values)]
             fits += sampled(design) if len(known) >= FEWEST_ROWS and np.ptp(known) > 0 else ()
     return pool_effects(preparer.adjuster.designer.layout, fits)

@@ -125,7 +125,8 @@ class Preparer:
             is_young = len(found.values) < young and bool(priors[window])
             found.borrows = is_young and behaviour[window] != kinds.CONSTANT
             if adjusts[window] or found.borrows:
-                self.adjuster.adjust(found, plan.effects_steps, priors[window], cleaner.rules)
+                rules = (self._lenient if found.ended else cleaner).rules
+                self.adjuster.adjust(found, plan.effects_steps, priors[window], rules)
             elif not found.ended:
                 cleaner.clean(found, self.history.filled[: found.stop])
             prepared[window] = found

@@ -6,6 +6,7 @@ import argparse
 import json
 from typing import TYPE_CHECKING, Any
 
+from foresift.cli.model_flags import add_model_flags, with_model_flags
 from foresift.cli.read_flags import add_read_flags, read_overrides
 from foresift.cli.running import add_running_flags, orchestration, running_overrides, whereabouts
 
@@ -26,6 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seed", type=int, metavar="N", help="seeds every simulation")
     parser.add_argument("--out", metavar="DIR", help="write the tables and the record here")
     add_running_flags(parser)
+    add_model_flags(parser)
     add_read_flags(parser)
 
 
@@ -61,7 +63,9 @@ def _overrides(arguments: argparse.Namespace) -> dict[str, Any]:
     if arguments.levels:
         given["levels"] = ",".join(arguments.levels).replace(",", " ").split()
     chosen = {key: value for key, value in given.items() if value is not None}
-    return chosen | running_overrides(arguments) | read_overrides(arguments)
+    return with_model_flags(
+        chosen | running_overrides(arguments) | read_overrides(arguments), arguments
+    )
 
 
 def _as_text(outcome: Outcome) -> str:

@@ -26,11 +26,13 @@ Block = tuple[TermSet, Floats]
 
 
 def calendar_terms(timeline: Timeline, series: int, rows: Ints) -> list[Block]:
-    blocks = [*_seasons(timeline, rows), *_holidays(timeline, series, rows)]
+    blocks = list(_holidays(timeline, series, rows))
+    for season in reversed(timeline.short_seasons):
+        blocks[:0] = _of_cycle(season, _season(timeline, season, rows))
     if 0 < timeline.period <= 14 and timeline.panel.seasons:
         blocks += _month(timeline, rows)
         # Within a day the rows cover a few weeks, which say nothing of the shape of a year.
-        blocks += () if timeline.within_day else _year(timeline, rows)
+        blocks += () if timeline.within_day else _of_cycle(timeline.year, _year(timeline, rows))
     return blocks
 
 
@@ -53,16 +55,19 @@ def _block(name: str, component: str, columns: Floats, minor: bool = False) -> B
     return TermSet(name, component, columns.shape[1], minor), columns
 
 
-def _seasons(timeline: Timeline, rows: Ints) -> Iterator[Block]:
-    if timeline.within_day and len(timeline.short_seasons) > 1:
+def _of_cycle(length: float, blocks: Iterator[Block]) -> list[Block]:
+    return [(terms._replace(cycle=length), columns) for terms, columns in blocks]
+
+
+def _season(timeline: Timeline, season: int, rows: Ints) -> Iterator[Block]:
+    phases, is_first = timeline.ticks[rows] % season / season, season == min(timeline.short_seasons)
+    if timeline.within_day and round(season * timeline.period) == 7:
         yield _block("weekday", SEASON, np.eye(7)[weekdays_of(timeline.days[rows])])
-    for season in timeline.short_seasons:
-        phases = timeline.ticks[rows] % season / season
-        most = MOST_KNOTS_IN_FIRST_SEASON if season == min(timeline.short_seasons) else MOST_KNOTS
-        if season >= 12:
-            yield _block(f"season {season}, wave", SEASON, _harmonics(phases, 1, 1))
-            yield _block(f"season {season}, second wave", SEASON, _harmonics(phases, 2, 2), True)
-        yield _block(f"season {season}", SEASON, knots(phases, min(season, most)), season >= 12)
+    if season >= 12:
+        yield _block(f"season {season}, wave", SEASON, _harmonics(phases, 1, 1))
+        yield _block(f"season {season}, second wave", SEASON, _harmonics(phases, 2, 2), True)
+    count = min(season, MOST_KNOTS_IN_FIRST_SEASON if is_first else MOST_KNOTS)
+    yield _block(f"season {season}", SEASON, knots(phases, count), season >= 12)
 
 
 def _year(timeline: Timeline, rows: Ints) -> Iterator[Block]:

@@ -14,6 +14,8 @@ from foresift.timeline import DAYS_IN_YEAR, Timeline
 from foresift.windows import Regressors
 
 FEWEST_ROWS = 4
+FEWEST_CYCLES_ALONE = 1.4
+"""Until a part of it has come round again, one series cannot tell a season from its level."""
 YEARS_USED, FEWEST_ROWS_USED = 5, 300
 DAYS_USED_WITHIN_DAY, MOST_ROWS_WITHIN_DAY = 56, 5_400
 DAYS_AROUND_DATE, DAYS_AROUND_HOLIDAY = 3, 2
@@ -36,6 +38,7 @@ class Design:
     """By row, for data by the day: its day, and its place in the year."""
     half_life: float
     """In rows."""
+    fewest_cycles: float
 
     @cached_property
     def _used(self) -> Floats:
@@ -44,7 +47,11 @@ class Design:
     @cached_property
     def varies(self) -> Flags:
         """The columns that the rows with a value can say something about."""
-        return (self._used != self._used[0]).any(axis=0) & (len(self._used) >= FEWEST_ROWS)
+        span = np.ptp(self.rows[: len(self.values)][~np.isnan(self.values)]) + 1
+        enough = (span >= self.fewest_cycles * self.layout.cycles) & (
+            len(self._used) >= FEWEST_ROWS
+        )
+        return (self._used != self._used[0]).any(axis=0) & enough
 
     @cached_property
     def varying(self) -> Floats:
@@ -74,7 +81,7 @@ class Designer:
         seasons = 6 * max(timeline.panel.seasons, default=1)
         return max(round(YEARS_USED * timeline.year), seasons, FEWEST_ROWS_USED)
 
-    def design(self, series: int, stop: int, values: Floats) -> Design:
+    def design(self, series: int, stop: int, values: Floats, pooled: bool) -> Design:
         """`values` end at the row before `stop`."""
         timeline, first = self.timeline, stop - len(values)
         rows = np.arange(max(first, stop - self.reach), stop + timeline.horizon)
@@ -95,7 +102,17 @@ class Designer:
         has_dates = timeline.by_day and timeline.panel.seasons
         days, dates = (timeline.days[rows], timeline.dates[rows]) if has_dates else (None, None)
         half_life = max(2 * timeline.year, 200)
-        return Design(self.layout, timeline.horizon, rows, own, columns, days, dates, half_life)
+        return Design(
+            self.layout,
+            timeline.horizon,
+            rows,
+            own,
+            columns,
+            days,
+            dates,
+            half_life,
+            1.0 if pooled else FEWEST_CYCLES_ALONE,
+        )
 
     def _earlier_rows(self, series: int, first: int, recent: int, stop: int) -> Ints:
         """Of the rows before the recent ones, those around the coming dates and holidays."""

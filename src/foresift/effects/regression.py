@@ -160,7 +160,7 @@ class Regression:
             self._noise = np.maximum((errors / (WILD * spread_of(errors) + 1e-9)) ** 2, 1)
         jacobian = self._z[1:].sum() if self.scale.proportional else 0.0
         fitted = deviance(remainder, gaps, np.ones(len(used)), self._ratio, True)
-        return float(fitted + 2 * fit.freedom.sum() + 2 * jacobian)
+        return float(fitted + np.log(len(used)) * fit.freedom.sum() + 2 * jacobian)
 
     def finish(self, criterion: Criterion) -> Effects:
         design, layout, used = self.design, self.design.layout, self._used

@@ -24,6 +24,8 @@ class TermSet(NamedTuple):
     """Its coefficients mean the same in every series, so that a panel can pool them."""
     labels: tuple[str, ...] = ()
     """Of its columns, where other data may have other ones."""
+    cycle: float = 0.0
+    """For a season: its length in periods."""
 
     def column_names(self) -> list[str]:
         return [f"{self.name}: {label}" for label in self.labels or range(self.size)]
@@ -51,6 +53,11 @@ class Layout:
     def membership(self) -> Floats:
         """Shape (columns, components): 1 where a column counts toward a component."""
         return np.eye(len(self.components))[self.component_of[self.set_of]]
+
+    @cached_property
+    def cycles(self) -> Floats:
+        """By column."""
+        return np.array([one.cycle for one in self.sets])[self.set_of]
 
     def columns_of(self, prefix: str) -> Flags:
         return np.array([one.name.startswith(prefix) for one in self.sets])[self.set_of]

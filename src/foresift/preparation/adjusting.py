@@ -32,8 +32,8 @@ class Adjuster:
     def designer(self) -> Designer:
         return Designer(self._timeline, self._regressors)
 
-    def design(self, found: Prepared) -> Design:
-        return self.designer.design(found.series, found.stop, found.known)
+    def design(self, found: Prepared, pooled: bool) -> Design:
+        return self.designer.design(found.series, found.stop, found.known, pooled)
 
     def adjust(self, found: Prepared, steps: Sequence[Step], pooled: str, rules: Rules) -> None:
         """Fit the regression of each step. Outliers are judged on what the first one leaves."""
@@ -59,13 +59,13 @@ class Adjuster:
         if not scales:
             return None
         options = (scales, {} if found.logit else priors, step.criterion, rules.outliers)
-        fit = fit_effects(self.design(found), *options)
+        fit = fit_effects(self.design(found, bool(priors)), *options)
         if rules.outliers and not (found.adjusted or found.is_sparse):
             parts = fit.parts[-size - horizon : -horizon]
             marks, expected = self._outliers(fit, fit.remainder[-size:], parts[:, 1:].sum(axis=1))
             found.set_aside(marks, fit.scale.invert(expected + parts.sum(axis=1)))
             if np.count_nonzero(marks) > size // POINTS_PER_SPIKE:
-                return fit_effects(self.design(found), *options)
+                return fit_effects(self.design(found, bool(priors)), *options)
         return fit
 
     def _outliers(self, fit: Effects, remainder: Floats, effects: Floats) -> tuple[Codes, Floats]:

@@ -50,7 +50,14 @@ def _rules(
         yield f"the value {usual:g} of {name}", (own == usual) - 1, 2, CHANCE
     for season in sorted(timeline.short_seasons):
         phases = timeline.ticks[rows] % season
-        yield f"some points of its season of {season}", phases, FEWEST_CYCLES, CHANCE
+        yield (
+            f"some points of its season of {season}"
+            if season != 7 or not timeline.by_day
+            else "some weekdays",
+            phases,
+            FEWEST_CYCLES,
+            CHANCE,
+        )
     if timeline.by_day:
         # Within a day, the zeros of one day are one piece of evidence.
         day = max(round(1 / timeline.period), 1)

@@ -114,7 +114,8 @@ def _model_alerts(
     live = [panel.ids[i] for i in refitted.origins.series]
     known, lost = champion.has(live), refitted.lost_weight
     for i in np.flatnonzero(~known).tolist():
-        yield Alert("no_champion", live[i], "It has no champion, so the baseline forecasts it.")
+        stand_in = "the pooled models forecast" if lost[i] < 1 else "the baseline forecasts"
+        yield Alert("no_champion", live[i], f"It has no champion, so {stand_in} it.")
     broken = known & (lost > MOST_LOST_WEIGHT)
     for i in np.flatnonzero(broken).tolist():
         message = f"Models with {lost[i]:.0%} of the weight cannot be fitted to the new data."

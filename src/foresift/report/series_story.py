@@ -6,6 +6,7 @@ from typing import Any
 
 from foresift.report.blocks import Section, Table
 from foresift.report.comparison_story import overall_sentences, step_sentences
+from foresift.report.effects_view import CAUTION
 from foresift.report.fit_story import fit_passed, fit_warnings
 from foresift.report.series_tables import (
     LOSS_COLUMNS,
@@ -32,8 +33,12 @@ from foresift.report.wording import (
 MOST_RUNS = 12
 MOST_MODELS = 3
 MOST_FORECASTS = 24
+MOST_EFFECTS = 12
 MOST_WARNINGS = 6
-WARNING_KINDS = ("fallback", "data", "guard", "dropped", "backtest")
+WARNING_KINDS = (
+    *("fallback", "unfinished", "ended", "launch", "limit", "plateau", "outlier"),
+    *("data", "guard", "dropped", "backtest"),
+)
 _STEP_NAMES = {
     "boxcox": "Box–Cox",
     "diff": "difference",
@@ -51,6 +56,7 @@ def series_sections(evidence: SeriesTables, brief: bool = True) -> list[Section]
     sections = [
         Section("Decision", _decision(evidence, brief)),
         Section("Evidence", _evidence(evidence)),
+        Section("Effects", _effects(evidence)),
         Section("Warnings", _warnings(evidence, brief), warning=True),
         Section("Forecast", [forecast_table(evidence, brief)]),
     ]
@@ -158,6 +164,19 @@ def _lowest_loss(evidence: SeriesTables, fold: list[Any]) -> str:
 def transform_words(written: str) -> str:
     names = [step if isinstance(step, str) else step["name"] for step in json.loads(written)]
     return ", ".join(_STEP_NAMES.get(name, name) for name in names)
+
+
+def _effects(evidence: SeriesTables) -> list[str | Table]:
+    """Shown where the regression of the effects was fitted."""
+    effects, events = evidence["effects"], evidence["events"]
+    if not (events.kind == "effects").any():
+        return []
+    spans = effects.groupby("component", sort=False).value.agg(["min", "mean", "max"])
+    spans = spans[spans.abs().max(axis=1) > 0].head(MOST_EFFECTS)
+    write = column_format(evidence["forecasts"].forecast)
+    rows = [[name, *map(write, values)] for name, *values in spans.itertuples()]
+    table = Table(["part of the forecast", "lowest", "mean", "highest"], rows, "lrrr")
+    return [table, CAUTION, *events.message[events.kind == "closed"]] if rows else []
 
 
 def _evidence(evidence: SeriesTables) -> list[str]:

@@ -16,6 +16,11 @@ from foresift.tables import to_frame
 MOST_TROUBLED = 5
 _EVENTS = {
     "data": "The data of {} was repaired or looks doubtful",
+    "unfinished": "The last value of {} may be incomplete",
+    "outlier": "Outliers were set aside in {}",
+    "launch": "Zeros before a launch were left out of {}",
+    "ended": "Sales seem to have ended in {}",
+    "limit": "`bounds` may suit {}",
     "guard": "A guard acted on {}",
     "dropped": "A selector dropped out for {}",
 }
@@ -85,7 +90,15 @@ def _decision(run: Run, summary: dict[str, Any]) -> list[str | Table]:
     table = [Table(headings, rows, "lrrrrr").without_empty_columns()] if len(rows) > 1 else []
     key = f"Best is the lowest backtest MAE of a series. Rel. MAE is MAE over {run.baseline}'s."
     keys = [key] if table and any(row["scored"] for row in active) else []
-    return [f"{rule} {done} series have a forecast.", *table, *keys]
+    return [f"{rule} {done} series have a forecast. {_pooling(run)}", *table, *keys]
+
+
+def _pooling(run: Run) -> str:
+    plan = run.manifest["plan"]
+    families = {entry["family"] for pool in plan["pools"] for entry in pool["candidates"] or ()}
+    if plan.get("pooling") or families & {"trees", "global_ar"}:
+        return "The series learn from each other; `pooled` holds what they share."
+    return "Each series is modelled alone."
 
 
 def _accuracy(run: Run, summary: dict[str, Any]) -> list[str]:

@@ -2,7 +2,8 @@
 
 import logging
 import pickle
-from contextlib import ExitStack
+import secrets
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from importlib import import_module
 from importlib.util import find_spec
@@ -45,7 +46,15 @@ class DaskRunner:
             self._client = self._connect(stack)
             self._await_worker()
             self.slots = plan.settings.workers or sum(self._client.nthreads().values())
+            # The plan holds what was pooled, which is large. Workers that join later get it too.
+            self._key = f"foresift-{secrets.token_hex(8)}"
+            self._client.register_plugin(_plan_holder(plan), name=self._key)
+            stack.callback(self._forget_plan)
             self._stack = stack.pop_all()
+
+    def _forget_plan(self) -> None:
+        with suppress(OSError, ValueError):  # the cluster may be what has failed
+            self._client.unregister_worker_plugin(self._key)
 
     def _connect(self, stack: ExitStack) -> Any:
         import distributed
@@ -90,7 +99,7 @@ class DaskRunner:
         """A cluster's size does not follow the job's."""
 
     def compute(self, panel: Panel) -> Tables:
-        parcel = Parcel(self.plan, panel)
+        parcel = Parcel(self._key, panel)
         if self._tasks is None:
             return self._client.submit(parcel, pure=False).result()
         return self._task_runner.submit(self._tasks.batch, {"work": parcel}).result()
@@ -99,12 +108,25 @@ class DaskRunner:
         self._stack.close()
 
 
-class Parcel:
-    """A batch for a worker, which must import the plugins before it can unpack the plan."""
+def _plan_holder(plan: Plan) -> Any:
+    from distributed import WorkerPlugin
 
-    def __init__(self, plan: Plan, panel: Panel) -> None:
-        self.version, self.plugins = __version__, plan.settings.plugins
-        self.contents = pickle.dumps((replace(plan), panel), pickle.HIGHEST_PROTOCOL)
+    class PlanHolder(WorkerPlugin):
+        """Still packed: a worker must import the plugins before it can unpack the plan."""
+
+        plugins, packed = plan.settings.plugins, b""
+
+    holder = PlanHolder()
+    holder.packed = pickle.dumps(replace(plan), pickle.HIGHEST_PROTOCOL)
+    return holder
+
+
+class Parcel:
+    """A batch for a worker, which holds the plan under `key`."""
+
+    def __init__(self, key: str, panel: Panel) -> None:
+        self.version, self.key = __version__, key
+        self.contents = pickle.dumps(panel, pickle.HIGHEST_PROTOCOL)
 
     def __call__(self) -> Tables:
         if self.version != __version__:
@@ -112,7 +134,10 @@ class Parcel:
                 f"a Dask worker has Foresift {__version__}, and this run {self.version}. Install"
                 " the same release on the workers."
             )
-        for name in self.plugins:
+        from distributed import get_worker
+
+        holder: Any = get_worker().plugins[self.key]
+        for name in holder.plugins:
             import_module(name)
         one_blas_thread()
-        return run_batch(*pickle.loads(self.contents))
+        return run_batch(pickle.loads(holder.packed), pickle.loads(self.contents))

@@ -21,7 +21,7 @@ _SENTENCES = {
     ),
     "launch": "The zeros {when} are taken to precede the launch, and were not learned from.",
     "ended": "It has been zero {when}, and is taken to have ended.",
-    "closed": "It is always zero at {detail} (seen {when}), and is forecast as 0 there.",
+    "closed": "Closed: {detail} had nothing but zeros {when}, and such periods are forecast as 0.",
     "plateau": "It has been flat {when}, so the change before that is not taken for a trend.",
     "limit": (
         "It looks like a share that nears {detail}, so its forecasts level off there. Set"

@@ -1,0 +1,29 @@
+"""Command-line flags for the commonest settings of what is modelled."""
+
+import argparse
+from typing import Any
+
+_PLAIN = ("pooled", "outliers", "exclude", "point")
+
+
+def add_model_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("modelling").add_argument
+    add("--drivers", nargs="+", metavar="COLUMN", help="regressors that are known in advance")
+    add("--pooled", metavar="WHEN", help="learn across series: auto, true or false")
+    add("--outliers", metavar="RULE", help="auto or keep")
+    add("--exclude", nargs="+", metavar="PERIOD", help="periods to leave out, as 2020-03..2020-06")
+    add("--bounds", nargs=2, metavar=("LOW", "HIGH"), help="the possible values; null for no limit")
+    add("--point", metavar="KIND", help="median or mean")
+
+
+def with_model_flags(overrides: dict[str, Any], arguments: argparse.Namespace) -> dict[str, Any]:
+    given = {key: value for key in _PLAIN if (value := getattr(arguments, key)) is not None}
+    if arguments.bounds:
+        given["bounds"] = [None if b.lower() in ("null", "none") else b for b in arguments.bounds]
+    if arguments.drivers:
+        others = overrides.get("regressors", [])
+        given["regressors"] = {
+            name: {} for name in ([others] if isinstance(others, str) else others)
+        }
+        given["regressors"] |= {name: {"known": "future"} for name in arguments.drivers}
+    return overrides | given
