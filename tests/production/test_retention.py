@@ -90,10 +90,10 @@ def test_a_store_with_retention_stops_growing(job, monkeypatch):
         assert job.forecast()["scored"] == 3 * min(hour, 3)
         if (hour + 1) % (count // 5) == 0:
             sizes.append(measure(Path("mlruns")))
-    print("bytes, paths and rows after each fifth:", *sizes, sep="\n")
     (size, paths, rows), later = sizes[1], sizes[2:]
     assert all(found[0] < 1.03 * size and found[1:] == (paths, rows) for found in later)
     assert sum(gap + 1 for _, gap in chain(job)) == selections
     assert job.call("verify", latest)["verdict"] == "verified"
     for back in (1, 2):
         assert f"to version {selections - back} " in job.call("rollback", job.name)["summary"]
+    print("bytes, paths and rows after each fifth:", *sizes, sep="\n")
