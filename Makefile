@@ -43,6 +43,7 @@ bench: $(READY)
 
 bench-accuracy: $(READY)
 	$(BIN)/python benchmarks/accuracy.py
+	$(BIN)/python benchmarks/outliers.py
 	$(BIN)/python benchmarks/panels.py
 
 docs: $(READY)

@@ -10,10 +10,9 @@ import numpy as np
 from competitions import FREQUENCIES, LEVELS, SETS, Competition, load_competition
 from peer_environment import Paths, run_peer
 from threadpoolctl import threadpool_limits
-from timing import warm_seconds
+from timing import seconds
 
 import foresift
-from foresift.chain.automatic import automatic_pools
 
 PEERS = ("AutoTheta", "AutoETS")
 TIMED_EVERY = 20
@@ -76,35 +75,31 @@ def show_accuracy(sets: list[Competition], peers: dict[str, list[Paths]], best: 
     show_intervals(sets, methods)
 
 
-def variants(data: Competition) -> dict[str, dict[str, Any]]:
-    pools = automatic_pools((data.season,) if data.season > 1 else (), False)
-    autoregressive = [pool for pool in pools if pool.name.startswith("ar_")]
-    others = [pool for pool in pools if pool not in autoregressive]
-    return {
-        "`decision: best`": {"decision": "best"},
-        "No backtest (`evaluation: false`)": {"evaluation": False},
-        "Without the AR pools": {"pools": others, "nonnegative": True},
-        "The AR pools alone": {"pools": autoregressive, "nonnegative": True},
-        "`guard: false`": {"guard": False},
-    }
+VARIANTS: dict[str, dict[str, Any]] = {
+    "`decision: best`": {"decision": "best"},
+    "`pooled: false`": {"pooled": False},
+    "`outliers: keep`, `regimes: keep`": {"outliers": "keep", "regimes": "keep"},
+}
 
 
 def show_parts(sets: list[Competition], best: Any) -> None:
     rows = {}
-    for name in variants(sets[0]):
-        ratios = mases(sets, [forecast(data, **variants(data)[name]) for data in sets]) / best
+    for name, changes in VARIANTS.items():
+        ratios = mases(sets, [forecast(data, **changes) for data in sets]) / best
         rows[name] = [*ratios, geometric_mean(ratios)]
     show("MASE / better peer", [data.name for data in sets] + ["Geometric mean"], rows)
 
 
 def show_speed(holdout: bool) -> None:
-    sample = load_competition("M3", "monthly", holdout).sample(TIMED_EVERY)
-    ours = warm_seconds(lambda: forecast(sample)) / len(sample.training)
+    """Ours on the whole set, which shares the fixed cost of pooling as a user's panel would."""
+    data = load_competition("M3", "monthly", holdout)
+    forecast(sample := data.sample(TIMED_EVERY))
+    ours = seconds(forecast, data) / len(data.training)
     rows = {"Foresift, the whole job": [1e3 * ours, 1.0]}
     for model in (*PEERS, "AutoARIMA"):
-        seconds = float(run_peer("M3", "monthly", model, holdout, TIMED_EVERY)["seconds"])
-        rows[f"{model}, one fit"] = [1e3 * seconds, seconds / ours]
-    title = f"CPU on every {TIMED_EVERY}th M3 monthly series ({len(sample.training)})"
+        own = float(run_peer("M3", "monthly", model, holdout, TIMED_EVERY)["seconds"])
+        rows[f"{model}, one fit"] = [1e3 * own, own / ours]
+    title = f"CPU on M3 monthly; the peers on every {TIMED_EVERY}th series ({len(sample.training)})"
     show(title, ["ms per series", "Times Foresift"], rows, digits=1)
 
 

@@ -16,7 +16,7 @@ from timing import warm_seconds
 
 import foresift
 
-HORIZON, HIGHEST_ORDER, TARGET = 5, 15, 50
+HORIZON, HIGHEST_ORDER = 5, 15
 SHARED = Path(os.environ.get("FORESIFT_SHARED", Path(__file__).resolve().parents[2] / "shared"))
 
 
@@ -48,7 +48,7 @@ def main() -> None:
         ours = warm_seconds(lambda given=settings: foresift.select(table, **given), 9)
         print(
             f"Foresift, {method}, {', '.join(criteria)}: {1e3 * ours:.1f} ms,"
-            f" {loop / ours:.0f}x faster; target {TARGET}x."
+            f" {loop / ours:.0f}x faster."
         )
 
 

@@ -58,8 +58,8 @@ def main():
         axis=0,
     )
     print(f"Foresift {1000 * own:.0f} ms, scikit-learn {1000 * peer:.0f} ms")
-    print(f"OGA: {peer / own:.1f}x faster than scikit-learn; target 1x.")
-    print(f"Memory, with the matrix itself: {1 + memory:.2f} times the matrix; target under 3.")
+    print(f"OGA: {peer / own:.1f}x faster than scikit-learn.")
+    print(f"Memory, with the matrix itself: {1 + memory:.2f} times the matrix.")
 
 
 if __name__ == "__main__":

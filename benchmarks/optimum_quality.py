@@ -26,7 +26,7 @@ from foresift.studies import bardet_processes as paper
 from foresift.studies.bardet_processes import Process
 from foresift.windows import Windows
 
-MARGIN, TARGET = 0.5, 99.0
+MARGIN = 0.5
 LENGTHS = (200, 500, 1000, 2000)
 
 
@@ -132,7 +132,7 @@ def main():
         shares = f"{level / fits:>10.2%}{ahead / fits:>8.1%}"
         print(f"{orders:<8}{name:<8}{fits:>6}{shares}{fits - level:>7}{excused:>21}")
     share = 100 * np.mean(outcomes["0 to 2", "all"], axis=0)[0]
-    print(f"Orders up to 2: {share:.2f}% no worse; target {TARGET:.0f}%.")
+    print(f"Orders up to 2: {share:.2f}% no worse.")
 
 
 if __name__ == "__main__":

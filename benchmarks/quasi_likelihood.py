@@ -5,6 +5,8 @@ maximises the exact likelihood with a Kalman filter, which is a costlier estimat
 conditional one, so each library's share is shown. The peers skip standard errors, as we do.
 """
 
+import shutil
+import subprocess
 import warnings
 
 import numpy as np
@@ -17,7 +19,7 @@ from foresift.models.joined import build_estimator
 from foresift.studies.bardet import MODELS, SIXTY_SIX
 from foresift.windows import Windows
 
-LENGTH, TARGET, REPEATS = 2000, 200, 5
+LENGTH, REPEATS = 2000, 5
 ARMA, GARCH = SIXTY_SIX
 
 
@@ -33,6 +35,18 @@ def with_statsmodels(x, orders):
 def with_arch(x, orders):
     for p, q in orders:
         arch_model(x, mean="Zero", p=p, q=q, rescale=False).fit(disp="off", show_warning=False)
+
+
+def with_r(x, orders):
+    """CPU seconds for R's `arima` with the conditional objective, which is the same as ours."""
+    fits = "; ".join(
+        f'try(arima(x, c({p}, 0, {q}), include.mean = FALSE, method = "CSS"), silent = TRUE)'
+        for p, q in orders
+    )
+    script = f'x <- scan("stdin", quiet = TRUE); cat(sum(system.time({{{fits}}})[1:2]))'
+    values = " ".join(map(repr, x.tolist()))
+    command = ["Rscript", "-e", script]
+    return float(subprocess.run(command, input=values, capture_output=True, text=True).stdout)
 
 
 def measure(x):
@@ -65,7 +79,13 @@ def main():
     print(
         f"arch, 30 GARCH: {volatility / loop:.0%} of the loop, {volatility / own_garch:.0f}x ours"
     )
-    print(f"All 66 models: {loop / own:.0f}x faster; target {TARGET}x.")
+    print(f"All 66 models: {loop / own:.0f}x faster.")
+    if shutil.which("Rscript"):
+        orders = [(p, q) for p in ARMA.p for q in ARMA.q]
+        conditional = sum(with_r(x, orders) for x in samples.values())
+        print(f"R's arima, 36 ARMA: {conditional:.1f} s, {conditional / own_arma:.0f}x ours")
+    else:
+        print("R is not installed, so its arima was not timed.")
 
 
 if __name__ == "__main__":

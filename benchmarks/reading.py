@@ -83,10 +83,10 @@ def main() -> None:
                 )
     small, large = (results[n, "foresift", "csv"] for n in (arguments.rows // 10, arguments.rows))
     ratio = large["seconds"] / results[arguments.rows, "pandas", "csv"]["seconds"]
-    print(f"Time against pandas.read_csv: {ratio:.2f}x (target: at most 3x)")
+    print(f"Time against pandas.read_csv: {ratio:.2f}x")
     print(
         f"Ten times the rows take {large['seconds'] / small['seconds']:.1f}x the time and "
-        f"{large['added'] / small['added']:.1f}x the memory (target: about 10x or less)"
+        f"{large['added'] / small['added']:.1f}x the memory"
     )
 
 

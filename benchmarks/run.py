@@ -10,6 +10,7 @@ from pathlib import Path
 HERE = Path(__file__).resolve().parent
 BENCHMARKS = {
     "default_job": ["accuracy.py", "--only", "speed"],
+    "business": ["business.py"],
     "backtest": ["backtest.py"],
     "quasi_likelihood": ["quasi_likelihood.py"],
     "oga": ["oga.py"],

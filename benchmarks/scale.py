@@ -1,32 +1,25 @@
 """Panels through the whole flow: time, memory, cores, growth, and where the time goes.
 
-Each run is `foresift run` in a new process, on an embedded store. Memory is the peak of the
-resident sizes of the command, its workers and its Prefect server, added together.
+Each run is `foresift run` in a new process, on an embedded store.
 """
 
 import argparse
 import json
 import os
 import shutil
-import subprocess
-import sys
 import tempfile
-import threading
 import time
 from collections.abc import Callable
-from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-import psutil
 import pyarrow as pa
 import pyarrow.parquet as pq
+from commands import Cost, run_command
 
 POINTS, HORIZON = 120, 12
 AR_POOL = {"candidates": [{"family": "ar", "order": "0..12"}], "criteria": ["aicc"]}
 JOBS = {"AR pool": AR_POOL, "defaults": {}}
-SERVERS = ("MLFLOW_TRACKING_URI", "PREFECT_API_URL", "PREFECT_HOME")
 
 
 def write_panel(series: int, points: int) -> None:
@@ -47,18 +40,6 @@ def write_panel(series: int, points: int) -> None:
             )
 
 
-@dataclass
-class Cost:
-    seconds: float
-    selecting: float
-    """The part of `seconds` from the first batch to the last."""
-    gigabytes: float
-    output: str
-
-    def __str__(self) -> str:
-        return f"{self.seconds:7.1f} s, {self.selecting:7.1f} s selecting, {self.gigabytes:.2f} GB"
-
-
 def run(
     job: str, series: int, points: int = POINTS, cores: int = 2, program: str | None = None
 ) -> Cost:
@@ -66,31 +47,7 @@ def run(
     settings = {"data": "panel.parquet", "horizon": HORIZON, **JOBS[job]}
     # A new name, so that no run has an earlier one's champion to contest.
     Path("job.yaml").write_text(json.dumps(settings | {"name": f"job-{time.time_ns()}"}))
-    allowed = sorted(os.sched_getaffinity(0))[:cores]
-    started, peak, said = time.perf_counter(), 0, {}
-    with open("output", "w") as output:
-        process = subprocess.Popen(
-            [sys.executable, *([program] if program else ["-m", "foresift"]), "run", "job.yaml"],
-            env={name: value for name, value in os.environ.items() if name not in SERVERS},
-            stdout=output,
-            stderr=subprocess.PIPE,
-            text=True,
-            preexec_fn=lambda: os.sched_setaffinity(0, allowed),
-        )
-    lines = ((line, time.perf_counter()) for line in process.stderr)
-    listener = threading.Thread(target=said.update, args=[lines])
-    listener.start()
-    while process.poll() is None:
-        with suppress(psutil.Error):
-            top = psutil.Process(process.pid)
-            peak = max(peak, sum(p.memory_info().rss for p in [top, *top.children(recursive=True)]))
-        time.sleep(0.1)
-    listener.join()
-    if process.returncode:
-        sys.exit("".join(said))
-    moments = {line.split()[0]: moment for line, moment in said.items() if line.strip()}
-    selecting = moments["Writing"] - moments["Selecting"]
-    cost = Cost(time.perf_counter() - started, selecting, peak / 1e9, Path("output").read_text())
+    cost = run_command("run", "job.yaml", cores=cores, program=program)
     shutil.rmtree("mlruns/artifacts")
     return cost
 
@@ -101,27 +58,32 @@ def shown(job: str, series: int, points: int = POINTS, cores: int = 2) -> Cost:
     return cost
 
 
-def compare(what: str, more: Cost, less: Cost, target: str) -> None:
+def compare(what: str, more: Cost, less: Cost) -> None:
     whole, selecting = more.seconds / less.seconds, more.selecting / less.selecting
-    print(f"  {what}: {whole:.2f} times; selecting alone {selecting:.2f} (target: {target})")
+    print(f"  {what}: {whole:.2f} times; selecting alone {selecting:.2f}")
 
 
 def growth(sizes: argparse.Namespace) -> None:
     tenth = shown("AR pool", sizes.ar_series // 10)
-    compare("ten times the series", shown("AR pool", sizes.ar_series), tenth, "at most 12")
+    compare("ten times the series", shown("AR pool", sizes.ar_series), tenth)
+
+
+def pooling(sizes: argparse.Namespace) -> None:
+    tenth = shown("defaults", sizes.default_series // 10)
+    compare("ten times the series, pooled", shown("defaults", sizes.default_series), tenth)
 
 
 def length(sizes: argparse.Namespace) -> None:
     short = shown("AR pool", sizes.ar_series // 20)
     long = shown("AR pool", sizes.ar_series // 20, 10 * POINTS)
-    compare("ten times the length", long, short, "at most 12")
+    compare("ten times the length", long, short)
     short = shown("AR pool", 1, sizes.points // 10)
-    compare("ten times the length", shown("AR pool", 1, sizes.points), short, "at most 12")
+    compare("ten times the length", shown("AR pool", 1, sizes.points), short)
 
 
 def cores(sizes: argparse.Namespace) -> None:
     one = shown("defaults", sizes.default_series, cores=1)
-    compare("one core against two", one, shown("defaults", sizes.default_series), "at least 1.7")
+    compare("one core against two", one, shown("defaults", sizes.default_series))
 
 
 def shares(sizes: argparse.Namespace) -> None:
@@ -132,7 +94,7 @@ def shares(sizes: argparse.Namespace) -> None:
 
 
 PARTS: dict[str, Callable[[argparse.Namespace], None]] = {
-    part.__name__: part for part in (growth, length, cores, shares)
+    part.__name__: part for part in (growth, pooling, length, cores, shares)
 }
 
 

@@ -13,9 +13,12 @@ import tempfile
 import time
 from pathlib import Path
 
+from commands import SERVERS
+
 from foresift.environment import NO_CALLS_HOME
 
 FORESIFT = [sys.executable, "-m", "foresift"]
+IMPORTS = "import pandas, numba, pyarrow"
 OPEN_STORE = "import mlflow; mlflow.MlflowClient('sqlite:///mlruns/mlflow.db').search_experiments()"
 EMPTY_FLOW = "from prefect import flow\n@flow\ndef empty(): pass\nempty()"
 PREFECT = {
@@ -23,7 +26,7 @@ PREFECT = {
     "PREFECT_SERVER_EPHEMERAL_ENABLED": "true",
     "PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS": "300",
 }
-SERVERS = ("MLFLOW_TRACKING_URI", "PREFECT_API_URL", "PREFECT_HOME")
+SELECT = "import foresift; foresift.select('co2.csv', horizon=12)"
 
 
 def timed(command: list[str], status: int = 0, **variables: str) -> tuple[float, float]:
@@ -40,10 +43,12 @@ def timed(command: list[str], status: int = 0, **variables: str) -> tuple[float,
 def measure(repeats: int, first_use: bool) -> None:
     timed([*FORESIFT, "examples", "."])
     Path("typo.yaml").write_text("data: co2.csv\nhorizn: 3\n")
-    run = [*FORESIFT, "run", "co2.yaml"]
+    run = [*FORESIFT, "run", "shop.yaml"]
     cases = {
         "foresift --help": lambda: timed([*FORESIFT, "--help"]),
         "a config error": lambda: timed([*FORESIFT, "run", "typo.yaml"], status=2),
+        "select of one series": lambda: timed([sys.executable, "-c", SELECT]),
+        "import pandas, Numba and Arrow": lambda: timed([sys.executable, "-c", IMPORTS]),
         "run --direct": lambda: timed([*run, "--direct"]),
         "run": lambda: timed(run),
         "import MLflow, open its store": lambda: timed([sys.executable, "-c", OPEN_STORE]),
@@ -58,16 +63,18 @@ def measure(repeats: int, first_use: bool) -> None:
         print(f"{name:32}{least[name]:6.2f} s{cpu:8.2f} s")
     direct, store = least["run --direct"], least["import MLflow, open its store"]
     added = (least["run"] - direct) / least["an empty Prefect flow"]
-    print(f"\nrun --direct takes {direct / store:.2f} times as long as MLflow alone (target: 2)")
-    print(f"run adds {added:.2f} times an empty Prefect flow (target: 1)")
+    print(f"\nrun --direct takes {direct / store:.2f} times as long as MLflow alone")
+    selecting = least["select of one series"] / least["import pandas, Numba and Arrow"]
+    print(f"select takes {selecting:.2f} times as long as importing its libraries")
+    print(f"run adds {added:.2f} times an empty Prefect flow")
 
     with socket.create_server(("127.0.0.1", 0)) as silent:
         uri = f"http://127.0.0.1:{silent.getsockname()[1]}"
         down, _ = timed([*run, "--direct"], MLFLOW_TRACKING_URI=uri, FORESIFT_HOME="state")
-    print(f"an MLflow server that never answers adds {down - direct:.0f} s (target: 30)")
+    print(f"an MLflow server that never answers adds {down - direct:.0f} s")
     if first_use:
         cold, _ = timed([*run, "--direct"], NUMBA_CACHE_DIR=str(Path("kernels").absolute()))
-        print(f"first-use compilation adds {cold - direct:.0f} s (target: 45)")
+        print(f"first-use compilation adds {cold - direct:.0f} s")
 
 
 def main() -> None:

@@ -11,7 +11,7 @@ from timing import timed
 
 from foresift.studies.samples import ChallengerTest, arma, windows_of
 
-LENGTH, ORDERS, PILOT, BLOCK, TARGET, REPEATS = 1_000, range(1, 6), 3, 100, 50, 9
+LENGTH, ORDERS, PILOT, BLOCK, REPEATS = 1_000, range(1, 6), 3, 100, 9
 
 
 def ours(x):
@@ -45,7 +45,7 @@ def main():
     expected, loop = timed(with_numpy, x)
     np.testing.assert_allclose(risks, expected)
     print(f"Foresift {1000 * own:.1f} ms, NumPy loop {loop:.2f} s, with the same risks")
-    print(f"Subsampling: {loop / own:.0f}x faster; target {TARGET}x.")
+    print(f"Subsampling: {loop / own:.0f}x faster.")
 
 
 if __name__ == "__main__":
