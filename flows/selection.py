@@ -29,7 +29,7 @@ from foresift.tasks.flow_runs import (
     report_crash,
 )
 from foresift.tasks.recording import promote, record, track
-from foresift.tracking.recording import Outcome, Recording, log_refusal, shown_source
+from foresift.tracking.recording import Outcome, Recording, Show, log_refusal, shown_source
 from foresift.tracking.spool import TrackedRun
 from foresift.tracking.store import Store
 
@@ -43,6 +43,7 @@ class _Handover:
     ingested: Ingested | None = None
     tags: Mapping[str, str] = field(default_factory=dict)
     parent: TrackedRun | None = None
+    show: Show | None = None
 
 
 _handover: ContextVar[_Handover | None] = ContextVar("handover", default=None)
@@ -82,7 +83,7 @@ def selection_flow(
                 return read_data(settings)
 
         tags = {**given.tags, **flow_tags()}
-        with Recording(stage(read, "ingest")(), out, tags, given.parent) as recording:
+        with Recording(stage(read, "ingest")(), out, tags, given.parent, given.show) as recording:
             close_crashed(recording.run.store)
             record_chain(recording, Tasks(task_of, batch))
             outcome = promote(recording, track(record(recording)))
@@ -105,11 +106,12 @@ def select_in_flow(
     out: str | Path | None = None,
     tags: Mapping[str, str] | None = None,
     parent: TrackedRun | None = None,
+    show: Show | None = None,
 ) -> Outcome:
     """Run the flow, or a subflow, on data that is already read. See `select_directly`."""
     settings = ingested.plan.settings
     changed = settings.model_dump(mode="json", exclude_defaults=True)
-    token = _handover.set(_Handover(ingested, tags or {}, parent))
+    token = _handover.set(_Handover(ingested, tags or {}, parent, show))
     try:
         return selection_flow.with_options(flow_run_name=literal(str(settings.name)))(
             ingested.source["source"], changed, str(Path(out).absolute()) if out else None

@@ -1,5 +1,6 @@
 """Choose a forecasting model for each horizon, with evidence that can be replayed."""
 
+import gc
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -44,7 +45,14 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'foresift' has no attribute '{name}'")
-    return getattr(import_module(_HOMES[name]), name)
+    # These imports make a million objects that all live on, so collecting among them is wasted.
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        return getattr(import_module(_HOMES[name]), name)
+    finally:
+        if collecting:
+            gc.enable()
 
 
 def __dir__() -> list[str]:

@@ -11,6 +11,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 from numba.extending import is_jitted
 
 logger = logging.getLogger(__name__)
@@ -40,6 +41,12 @@ def _declare(function: Function, **options: Any) -> Function:
 class _Cache(FunctionCache):
     """Numba watches a kernel's own file alone, so after an upgrade it would keep running the old
     code of the kernels that this one calls in other files."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """Numba would first load all that it needs to compile, which takes most of a second."""
+        rtsys.initialize(context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
 
     def _index_key(self, signature: Any, codegen: Any) -> tuple[Any, ...]:
         others = _files_reached(self._py_func) - {self._py_func.__code__.co_filename}

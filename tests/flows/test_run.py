@@ -110,3 +110,37 @@ def test_a_full_disk_gives_a_clear_error_and_leaves_the_previous_forecast_whole(
     assert "No space left on device" in done.stderr
     assert {path.name: path.read_bytes() for path in Path("out").iterdir()} == before
     assert workspace.runs()[0].info.status == "FAILED"
+
+
+def test_the_result_is_shown_before_it_is_tracked(workspace, monkeypatch, capsys):
+    from foresift.tracking.recording import Recording
+
+    shown, track = [], Recording.track
+    monkeypatch.setattr(
+        Recording, "track", lambda self: shown.append(capsys.readouterr().out) or track(self)
+    )
+    done = workspace.call("run", workspace.job(), "--direct")
+    assert "Forecast" in shown[0] and done.stdout.startswith("Record: ")
+
+
+def test_a_large_record_is_announced_and_refused_if_the_disk_cannot_hold_it(workspace, monkeypatch):
+    from foresift.record import sizing
+
+    monkeypatch.setattr(sizing, "WORTH_SAYING", 0)
+    words = [
+        "run",
+        workspace.job(600, promotion=False),
+        "--direct",
+        "--batch-size",
+        150,
+        "--workers",
+        1,
+    ]
+    said = workspace.call(*words, "--out", "out").stderr
+    size = sum(path.stat().st_size for path in Path("out").glob("*.csv"))
+    assert 0.7 < 1e6 * float(re.search(r"take about ([\d.]+) MB", said)[1]) / size < 1.4
+    assert "tables: parquet" in said
+    usage = sizing.shutil.disk_usage(".")._replace(free=size)
+    monkeypatch.setattr(sizing.shutil, "disk_usage", lambda place: usage)
+    done = workspace.call(*words, "--out", "other")
+    assert done.returncode == 2 and "Free some space" in done.stderr and not Path("other").exists()

@@ -12,7 +12,7 @@ from typing import Any, Literal, Self
 from foresift.data.panel import Panel
 from foresift.evaluation.origins import Spacing
 from foresift.settings.pools import Pool
-from foresift.settings.schema import Settings
+from foresift.settings.schema import RULES, Settings
 from foresift.settings.transforms import Step
 from foresift.timeline import Timeline
 
@@ -23,7 +23,7 @@ ANY_LEVEL = [*MODELLED, "intermittent", "young"]
 SHORTEST_HISTORY, CYCLES_OF_HISTORY = 1_000, 6
 LONGEST_ARIMA_SEASON = 24
 FEWEST_SERIES_POOLED = 10
-FEWEST_ORIGINS, FORECASTS_IN_BACKTEST = 10, 360
+FEWEST_ORIGINS, MOST_SPACED_ORIGINS, FORECASTS_IN_BACKTEST = 10, 30, 360
 DAYS_IN_YEAR = range(250, 367)
 
 _SIMPLE_THETA = {"family": "theta", "period": 1}
@@ -100,14 +100,17 @@ def joint_steps(pool: Pool, traits: Traits) -> Pool:
     return pool.model_copy(update={"transform": tuple(steps)})
 
 
-def origin_spacing(traits: Traits, horizon: int) -> Spacing:
+def origin_spacing(settings: Settings, traits: Traits, horizon: int) -> Spacing:
     """Origins a day or an hour apart share nearly all their errors, so a few say as much. Within
     a day they all have the time of day of the forecast itself."""
+    own = settings.own_pools()
+    if sum(len(pool.scoring()) for pool in own) > 1 and settings.decision in RULES:
+        return Spacing()  # other origins would change the forecasts of a user's own combination
+    if own or traits.grain == "other":
+        return Spacing(most_if_long=MOST_SPACED_ORIGINS if settings.effects else Spacing().most)
     if traits.grain == "hours":
         return Spacing(FEWEST_ORIGINS, traits.seasons[0])
-    if traits.grain != "other":
-        return Spacing(min(max(FORECASTS_IN_BACKTEST // horizon, FEWEST_ORIGINS), 30))
-    return Spacing()
+    return Spacing(min(max(FORECASTS_IN_BACKTEST // horizon, FEWEST_ORIGINS), MOST_SPACED_ORIGINS))
 
 
 def _on_remainder(traits: Traits) -> list[Entry]:

@@ -173,7 +173,7 @@ def make_plan(settings: Settings, panel: Panel) -> Plan:
         panel.regressor_names,
         len(panel),
         pooling=traits.pooling,
-        spacing=Spacing() if own else origin_spacing(traits, horizon),
+        spacing=origin_spacing(settings, traits, horizon),
     )
     try:
         settings.check_decision([selector.name for selector in plan.selectors])

@@ -11,6 +11,7 @@ from foresift.cli.read_flags import add_read_flags, read_overrides
 from foresift.cli.running import add_running_flags, orchestration, running_overrides, whereabouts
 
 if TYPE_CHECKING:
+    from foresift.result import Result
     from foresift.tracking.recording import Outcome
 
 
@@ -47,13 +48,14 @@ def run(arguments: argparse.Namespace) -> int:
         source = JobSource(arguments.source, _overrides(arguments))
         source, settings = claim_name(Store(), source, settings)
         ingested = read_data(settings)
+        show = None if arguments.json else _show
         with orchestration(arguments.direct):
             if arguments.direct:
-                outcome = select_directly(ingested, arguments.out, source.tags())
+                outcome = select_directly(ingested, arguments.out, source.tags(), show=show)
             else:
                 from foresift.flows.selection import select_in_flow
 
-                outcome = select_in_flow(ingested, arguments.out, source.tags())
+                outcome = select_in_flow(ingested, arguments.out, source.tags(), show=show)
             print(_as_json(outcome) if arguments.json else _as_text(outcome), flush=True)
     return 0
 
@@ -68,13 +70,17 @@ def _overrides(arguments: argparse.Namespace) -> dict[str, Any]:
     )
 
 
-def _as_text(outcome: Outcome) -> str:
+def _show(result: Result) -> None:
     from foresift.report.terminal import summary_text
 
+    print(summary_text(result).rstrip(), end="\n\n", flush=True)
+
+
+def _as_text(outcome: Outcome) -> str:
     place = whereabouts(outcome.run_id, outcome.link, outcome.outage)
     if outcome.champion:
         place = f"Champion: {outcome.champion}\n{place}"
-    return f"{summary_text(outcome.result).rstrip()}\n\nRecord: {outcome.record}\n{place}"
+    return f"Record: {outcome.record}\n{place}"
 
 
 def _as_json(outcome: Outcome) -> str:

@@ -12,6 +12,7 @@ from foresift.settings.evaluation import Evaluation
 
 FEWEST_TRAINING_POINTS = 3
 MOST_DEFAULT_ORIGINS = 60
+LONG = 750
 DEFAULT_POINT_BUDGET = 4_000_000
 """Training points over all default origins of one series; it thins those of a very long one."""
 
@@ -43,6 +44,8 @@ class Spacing(NamedTuple):
     most: int = MOST_DEFAULT_ORIGINS
     stride: int = 1
     """Origins lie a multiple of this many periods before the end, where the series is long."""
+    most_if_long: int = MOST_DEFAULT_ORIGINS
+    """From `LONG` points on, where each origin costs much and adds little to its neighbour."""
 
 
 USUAL = Spacing()
@@ -74,6 +77,7 @@ def place_origins(
     else:
         span = np.minimum(default_span(lengths, horizon), lengths // 2)
         most = np.clip(DEFAULT_POINT_BUDGET // np.maximum(lengths, 1), 8, spacing.most)
+        most = np.where(lengths >= LONG, np.minimum(most, spacing.most_if_long), most)
         first, step = lengths - span, np.maximum(step, -(-span // most))
         if spacing.stride > 1:
             whole = spacing.stride * np.maximum(-(-step // spacing.stride), 1)

@@ -14,7 +14,7 @@ from foresift.record.signing import signing_key
 from foresift.runtime.dask_runner import require_dask
 from foresift.runtime.retries import with_retries
 from foresift.settings.schema import Settings
-from foresift.tracking.recording import Outcome, Recording, check_output, shown_source
+from foresift.tracking.recording import Outcome, Recording, Show, check_output, shown_source
 from foresift.tracking.spool import TrackedRun
 from foresift.tracking.store import Store
 
@@ -41,9 +41,10 @@ def select_directly(
     out: str | Path | None = None,
     tags: Mapping[str, str] | None = None,
     parent: TrackedRun | None = None,
+    show: Show | None = None,
 ) -> Outcome:
     """Select, write the record (to `out` as well, if given) and log the run."""
-    with Recording(ingested, out, tags, parent) as recording:
+    with Recording(ingested, out, tags, parent, show) as recording:
         record_chain(recording)
         recording.seal()
         return follow_up(recording, recording.track())

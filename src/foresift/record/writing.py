@@ -132,15 +132,26 @@ class RecordWriter:
                 file.close()
         self._staging.discard()
 
-    def _open(self, name: str, schema: pa.Schema, rows: int) -> None:
+    def is_csv(self, first: Mapping[str, pa.Table]) -> dict[str, bool]:
+        """Which of the first batch's tables will be written as CSV."""
+        done = len(first["series"])
+        return {
+            name: self._format(name, len(table), done) == "csv" for name, table in first.items()
+        }
+
+    def _format(self, name: str, rows: int, series: int) -> str:
         count, wanted = len(self._ingested.panel), self._options.tables
-        if wanted == "auto":
-            expected = rows * count / max(self._series_written, 1)
-            large = count > MOST_SERIES_IN_CSV or expected > MOST_ROWS_IN_CSV
-            wanted = "parquet" if large and name not in self._kept_as_csv else "csv"
-        # A model's text has megabytes and line breaks, which no cell of a spreadsheet holds.
-        wanted = "parquet" if name == "pooled" and rows else wanted
-        path = self._staging.path / f"{name}.{'csv' if name in ALWAYS_CSV else wanted}"
+        if name in ALWAYS_CSV:
+            return "csv"
+        if name == "pooled" and rows:
+            return "parquet"  # a model's text has megabytes and line breaks
+        if wanted != "auto":
+            return wanted
+        large = count > MOST_SERIES_IN_CSV or rows * count / max(series, 1) > MOST_ROWS_IN_CSV
+        return "parquet" if large and name not in self._kept_as_csv else "csv"
+
+    def _open(self, name: str, schema: pa.Schema, rows: int) -> None:
+        path = self._staging.path / f"{name}.{self._format(name, rows, self._series_written)}"
         self._files[name] = TableFile(path, schema, self._unit)
 
     def _close_tables(self) -> dict[str, Any]:

@@ -17,6 +17,7 @@ from foresift.data.storage import fingerprint
 from foresift.record.layout import RecordError
 from foresift.record.loading import load
 from foresift.record.metrics import headline_metrics
+from foresift.record.sizing import check_room, expected_sizes
 from foresift.record.staging import Staging
 from foresift.record.writing import RESERVED, RecordWriter, copy_record
 from foresift.result import Result
@@ -32,6 +33,8 @@ logger = logging.getLogger(__name__)
 KIND = "selection"
 DATA_TAG = "foresift.data_sha256"
 MOST_CHOICE_TAGS = 24
+Show = Callable[[Result], None]
+"""Is given the result as soon as its record is sealed, before it is tracked."""
 
 
 @dataclass(frozen=True)
@@ -60,7 +63,9 @@ class Recording:
         out: str | Path | None = None,
         tags: Mapping[str, str] | None = None,
         parent: TrackedRun | None = None,
+        show: Show | None = None,
     ) -> None:
+        self._show, self._is_sized = show, False
         settings, panel = ingested.plan.settings, ingested.panel
         self.job = settings.name or "data"
         self.when_sealed: list[Callable[[], None]] = []
@@ -106,7 +111,17 @@ class Recording:
         return self.run.artifacts / RECORD
 
     def add(self, tables: Tables) -> None:
+        if not self._is_sized:
+            self._is_sized = True
+            self._check_room(tables)
         self._writer.add(tables)
+
+    def _check_room(self, first: Tables) -> None:
+        """From the first batch, before the time for the others is spent."""
+        count, done = len(self.ingested.panel), len(first["series"])
+        if done < count:
+            sizes = expected_sizes(first, count / done, self._writer.is_csv(first))
+            check_room(sizes, [self._kept, *filter(None, [self._out])])
 
     def seal(self) -> None:
         """Finish the record as the next link of the job's chain."""
@@ -121,6 +136,8 @@ class Recording:
             self.run.finish(metrics, **tags, **{RECORD_TAG: self._writer.sha256})
         for action in self.when_sealed:
             action()
+        if self._show:
+            self._show(result)
 
     def track(self) -> Outcome:
         run = self.run
