@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pyarrow as pa
 
+from foresift.arrays import Ints
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -15,7 +17,7 @@ Tables = dict[str, pa.Table]
 TEXT = pa.dictionary(pa.int32(), pa.string())
 
 _TEXT = "unique_id model selector status reason name test first second verdict kind message"
-_TEXT += " component content"
+_TEXT += " component content level method"
 _KINDS = {
     **dict.fromkeys(f"{_TEXT} loss transform spec runner_up behaviour".split(), TEXT),
     **dict.fromkeys(
@@ -25,7 +27,7 @@ _KINDS = {
         ["chosen", "rejected", "included", "observed", "fallback", "center"], pa.bool_()
     ),
 }
-_KINDS["stamp"] = pa.int64()
+_KINDS["stamp"] = _KINDS["steps"] = pa.int64()
 _DATES = ("ds", "ds_end", "cutoff")
 COLUMNS = {
     name: columns.split()
@@ -53,13 +55,18 @@ COLUMNS = {
         "series": "unique_id n status reason behaviour origins filled",
         "events": "unique_id selector kind message ds ds_end",
         "effects": "unique_id ds h component value",
+        "totals": "unique_id steps forecast",
+        "nodes": "unique_id level",
+        "reconciliation": "level n method weight mase",
+        "node_errors": "unique_id cutoff error",
         "pooled": "name cutoff stamp content",
         "curves": "unique_id selector name x y",
         "history": "unique_id ds y observed",
         "residuals": "unique_id selector h model ds residual",
     }.items()
 }
-"""Each table's columns. `forecasts` and `accuracy` have further ones for each interval level."""
+"""Each table's columns. `forecasts`, `totals` and `accuracy` have further ones for each interval
+level, and `nodes` one for each id column."""
 
 
 def text(codes: Any, vocabulary: Sequence[str] | pa.Array) -> pa.Array:
@@ -70,6 +77,21 @@ def text(codes: Any, vocabulary: Sequence[str] | pa.Array) -> pa.Array:
 
 def words(values: Sequence[str]) -> pa.Array:
     return pa.array(values, pa.string()).dictionary_encode()
+
+
+def positions(column: pa.Array | pa.ChunkedArray, known: Mapping[str, int]) -> Ints:
+    """What each cell of a text column maps to, or -1. Only its distinct words are looked up."""
+    if isinstance(column, pa.ChunkedArray):
+        parts = [positions(chunk, known) for chunk in column.chunks]
+        return np.concatenate([np.zeros(0, dtype=np.int64), *parts])
+    if not pa.types.is_dictionary(column.type):
+        column = column.dictionary_encode()
+    words = column.dictionary.to_pylist()
+    return np.array([known.get(word, -1) for word in words], np.int64)[column.indices.to_numpy()]
+
+
+def numbered(names: Sequence[str]) -> dict[str, int]:
+    return {name: position for position, name in enumerate(names)}
 
 
 def complete(found: Mapping[str, pa.Table], date_type: pa.DataType) -> Tables:

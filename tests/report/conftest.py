@@ -2,6 +2,7 @@ import shutil
 
 import numpy as np
 import pytest
+from hierarchy.shops import SHOPS, shops
 from record.samples import ODD_NAMES, POOL, panel_of, simulated, troubled_panel
 
 import foresift
@@ -51,6 +52,9 @@ JOBS = {
     ),
     "panel": lambda: foresift.select(troubled_panel(43), record={"details": 2}, **POOL),
     "odd": odd_panel,
+    "hierarchy": lambda: foresift.select(
+        shops(), **SHOPS | {"horizon": 12}, totals=3, record={"details": 1}
+    ),
 }
 
 

@@ -51,10 +51,10 @@ def show(browser, results, tmp_path):
 
 
 def first_cells(page):
-    return page.locator("#listing tbody td:first-child").all_text_contents()
+    return page.locator("#listing tbody td:first-child:not(.note)").all_text_contents()
 
 
-@pytest.mark.parametrize("job", ["single", "garch", "panel", "odd"])
+@pytest.mark.parametrize("job", ["single", "garch", "panel", "odd", "hierarchy"])
 def test_the_report_fits_a_phone(show, job):
     page = show(job, PHONE)
     page.evaluate(OPEN_ALL)
@@ -130,6 +130,35 @@ def test_a_panels_table_is_searched_sorted_and_paged(show, results):
     assert "foresift report" in page.inner_text("main")
 
 
+def test_a_panel_opens_with_its_largest_series_and_gives_a_note_a_whole_row(show, results):
+    page = show("panel")
+    sums = results["panel"].forecasts.groupby("unique_id").forecast.sum().abs().nlargest(2)
+    assert page.locator("#explorer figcaption").inner_text() == sums.index[0]
+    assert page.locator("#explorer .plot").bounding_box()["y"] < 300
+    page.locator(".lists button").nth(1).click()
+    assert page.locator("#explorer figcaption").inner_text() == sums.index[1]
+    for note in ("#listing .note", ".lead .warnings"):
+        assert page.locator(note).first.bounding_box()["width"] > 1_000
+
+
+def test_a_reader_goes_down_a_hierarchy_and_up_again(show):
+    page = show("hierarchy")
+    title, lists = page.locator("#explorer figcaption"), page.locator(".lists")
+    line = page.locator("#explorer path.line.main")
+    assert (title.inner_text(), lists.locator("b").all_inner_texts()) == (
+        "Total",
+        ["By region", "By product"],
+    )
+    total = line.get_attribute("d")
+    for name in ("north/*/*", "north/n1/*", "north/n1/tea"):
+        lists.get_by_text(name, exact=True).click()
+        assert title.inner_text() == name
+    assert line.get_attribute("d") != total
+    page.locator(".trail").get_by_text("Total").click()
+    assert line.get_attribute("d") == total
+    assert {"before", "after", "MinT"} <= set(page.locator(".hierarchy th").all_inner_texts())
+
+
 def test_the_report_works_in_the_sandboxed_frame_of_mlflows_artifact_view(show, results):
     page = show("panel", content='<iframe sandbox="allow-scripts" width="1100" height="700">')
     page.evaluate(
@@ -148,7 +177,7 @@ def test_names_that_look_like_markup_stay_text(show):
     assert set(first_cells(page)) == set(map(visible, ODD_NAMES))
     assert page.title().startswith("</title><b>job</b>")
     assert page.locator("main img, main u, main s, main b b").count() == 0
-    assert page.locator("script").count() == 2
+    assert page.locator("script").count() == 3
     for name in ("<s>units</s>", "<i>=price</i>", "<u>pool</u>/aic"):
         assert name in page.inner_text("main")
 

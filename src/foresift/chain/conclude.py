@@ -5,6 +5,7 @@ from typing import Protocol
 
 from foresift.chain.compare_panel import PanelComparisons
 from foresift.chain.plan import Plan
+from foresift.chain.reconcile import Reconciliation
 from foresift.chain.tables.pooled import pooled_table
 from foresift.data.panel import Panel
 from foresift.tables import COLUMNS, Tables
@@ -21,7 +22,8 @@ class PanelStage(Protocol):
 
 
 def panel_stages(plan: Plan, panel: Panel) -> list[PanelStage]:
-    return [PanelComparisons(plan, panel)]
+    stages: list[PanelStage] = [PanelComparisons(plan, panel)]
+    return [*stages, Reconciliation(plan, panel)] if plan.settings.reconciles else stages
 
 
 def conclude(plan: Plan, panel: Panel, batches: Iterable[Tables]) -> Iterator[Tables]:

@@ -27,6 +27,8 @@ class Forecast:
     support: Support
     prior: Prior | None = field(default=None, kw_only=True)
     """What the calibration started from, where one was made."""
+    encloses: bool = field(default=False, kw_only=True)
+    """Whether an interval is stretched to hold its forecast, as a mean may lie outside it."""
 
     def quantile(self, probability: float) -> Floats:
         deviations = self.calibration.deviations(probability)
@@ -45,7 +47,9 @@ class Forecast:
         return self.support.clip(np.where(self.support.rate > 0, centres, self.forecasts.mean()))
 
     def bounds(self, level: float) -> tuple[Floats, Floats]:
-        return self.quantile(0.5 - level / 200), self.quantile(0.5 + level / 200)
+        low, high = self.quantile(0.5 - level / 200), self.quantile(0.5 + level / 200)
+        value = self.forecasts.value
+        return (np.minimum(low, value), np.maximum(high, value)) if self.encloses else (low, high)
 
     def columns(self, levels: tuple[float, ...]) -> dict[str, Floats]:
         """`forecast`, and its bounds at each level."""

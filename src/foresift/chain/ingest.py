@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from typing import Any
 
+from foresift.chain.nodes import load_nodes
 from foresift.chain.plan import Plan, make_plan
 from foresift.chain.refusals import refuse_series
 from foresift.data.panel import Panel
-from foresift.data.reading import load
 from foresift.settings.schema import Settings
 
 
@@ -20,10 +20,10 @@ class Ingested:
 
 def ingest(settings: Settings, data: Any = None) -> Ingested:
     """Read `data`, or the settings' own."""
-    dataset = load(data, settings, settings.horizon, settings.named_regressors())
+    dataset = load_nodes(data, settings, settings, settings.horizon)
     plan = make_plan(settings, dataset.panel)
     if settings.horizon is None and any(r.known == "future" for r in settings.regressors.values()):
-        dataset = load(data, settings, plan.horizon, settings.named_regressors())
+        dataset = load_nodes(data, settings, settings, plan.horizon)
     if plan.single:
         refuse_series(plan, dataset.panel)
     return Ingested(plan, dataset.panel, dataset.report.to_dict())

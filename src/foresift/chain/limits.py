@@ -7,6 +7,7 @@ from foresift.chain.behaviour import INTERMITTENT
 from foresift.chain.prepare import Batch
 from foresift.evaluation.forecasts import Forecasts
 from foresift.evaluation.support import Support
+from foresift.hierarchy.structure import are_totals
 from foresift.preparation.prepared import Prepared
 from foresift.windows import window_bounds
 
@@ -17,13 +18,17 @@ interval leans toward it."""
 
 def support_of(batch: Batch) -> Support:
     settings, training, raw = batch.plan.settings, batch.training, batch.training.raw
-    support, (low, high) = Support.unbounded(len(raw)), settings.bounds
+    support, (low, high) = Support.unbounded(len(raw)), batch.plan.bounds
     lows, highs = window_bounds(raw.values, raw.starts, raw.stops)
     support.floors[settings.cuts_at_zero() & (lows >= 0)] = 0
+    is_total = np.zeros(len(raw), dtype=np.bool_)
+    if settings.hierarchy:
+        is_total = are_totals(batch.panel.keys)[raw.series]
     if low is not None:
-        np.maximum(support.floors, low, out=support.floors)
+        floors = np.where(is_total, low if low >= 0 else -np.inf, low)
+        np.maximum(support.floors, floors[:, None], out=support.floors)
     if high is not None:
-        support.ceilings[:] = high
+        support.ceilings[~is_total] = high
     for window, found in training.prepared.items():
         if found.ended:
             support.ceilings[window] = min(support.ceilings[window, 0], highs[window])

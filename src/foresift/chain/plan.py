@@ -1,7 +1,7 @@
 """The settings resolved against the data: horizon, pools and selectors."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,12 +13,14 @@ from foresift.criteria.criterion import Criterion
 from foresift.data.panel import Panel
 from foresift.errors import SettingsError
 from foresift.evaluation.origins import Origins, Spacing, place_origins
+from foresift.hierarchy.origins import on_same_dates
 from foresift.models.estimator import CELL_BUDGET, Estimator
 from foresift.models.joined import build_estimator
 from foresift.pooled import Pooled
 from foresift.preparation.exclusions import excluded_rows
 from foresift.settings.base import MAX_HORIZON
 from foresift.settings.frequencies import HORIZON_WITHOUT_SEASON
+from foresift.settings.modelling import Bounds
 from foresift.settings.pools import Pool
 from foresift.settings.schema import RULES, Settings
 from foresift.settings.transforms import SEASONAL_STEPS, Step
@@ -67,6 +69,10 @@ class Plan:
     pooled: Pooled = Pooled()
     """What the stage `pool` has learned."""
     spacing: Spacing = Spacing()
+    bounds: Bounds = (None, None)
+    """Of the series. They do not bind the totals of a hierarchy."""
+    longest: int = 0
+    """In a hierarchy: the length of the total, whose origins all nodes share."""
 
     @property
     def single(self) -> bool:
@@ -130,7 +136,14 @@ class Plan:
             for step in self.pools[0].steps():
                 if step.name in ("diff", "seasonal_diff") and not step.if_needed:
                     lost += 1 if step.name == "diff" else step.period or (*panel.seasons, 0)[0]
-        return place_origins(panel.lengths, self.horizon, evaluation, lost, self.spacing)
+        lengths = np.array([self.longest]) if self.longest else panel.lengths
+        found = place_origins(lengths, self.horizon, evaluation, lost, self.spacing)
+        return on_same_dates(*found, panel.lengths) if self.longest else found
+
+    def for_batches(self) -> "Plan":
+        """A batch of a hierarchy mixes series and totals, so only `bounds` may hold its limits."""
+        unbounded = {"bounds": (None, None)} if self.settings.hierarchy else {}
+        return replace(self, settings=self.settings.model_copy(update=unbounded))
 
     def batches(self, panel: Panel, size: int | None = None) -> list[Ints]:
         """Consecutive groups of series: of `size`, or as many as comfortably fit in memory."""
@@ -149,7 +162,8 @@ class Plan:
 def make_plan(settings: Settings, panel: Panel) -> Plan:
     """Resolve what the settings leave to the data, and refuse what the data rules out."""
     season = panel.seasons[0] if panel.seasons else None
-    horizon = settings.horizon or min(season or HORIZON_WITHOUT_SEASON, MAX_HORIZON)
+    usual = min(season or HORIZON_WITHOUT_SEASON, MAX_HORIZON)
+    horizon = settings.horizon or max((usual, *settings.totals))
     traits, own = Traits.of(settings, panel), settings.own_pools()
     pools = tuple(joint_steps(pool, traits) for pool in own) or automatic_pools(traits)
     excluded_rows(panel.take(np.arange(1)), settings.exclude)
@@ -174,6 +188,8 @@ def make_plan(settings: Settings, panel: Panel) -> Plan:
         len(panel),
         pooling=traits.pooling,
         spacing=origin_spacing(settings, traits, horizon),
+        bounds=settings.bounds,
+        longest=int(panel.lengths.max()) if settings.hierarchy else 0,
     )
     try:
         settings.check_decision([selector.name for selector in plan.selectors])

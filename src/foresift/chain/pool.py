@@ -36,6 +36,7 @@ EARLY_SHARE = 0.05
 
 def pool(plan: Plan, panel: Panel) -> Plan:
     """The plan, with what every batch is to know of the whole panel."""
+    plan = plan.for_batches()
     trained = [position for position, own in enumerate(plan.pools) if own.cutoffs()]
     if not (trained or plan.pooling):
         return plan

@@ -1,7 +1,7 @@
 """A refit: the selection's own stages on new data, with every choice fixed."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, fields, is_dataclass, replace
+from dataclasses import dataclass, field, fields, is_dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from foresift.arrays import Floats
+from foresift.chain.coherent import base_of, coherent, floored
 from foresift.chain.decide import Decision, decide
 from foresift.chain.detrend import detrend
 from foresift.chain.fit import fit
@@ -17,10 +18,12 @@ from foresift.chain.forecast import Forecast, forecast
 from foresift.chain.plan import make_plan
 from foresift.chain.prepare import Batch, prepare
 from foresift.chain.score import Scored, score
+from foresift.chain.totals import CORRELATION, totals_table
 from foresift.data.panel import Panel
 from foresift.diagnostics.checks import residual_p_values
 from foresift.evaluation.calibration import Calibration
 from foresift.evaluation.origins import Origins
+from foresift.hierarchy.structure import Structure
 from foresift.models.estimator import CELL_BUDGET
 from foresift.pooled import Pooled
 from foresift.settings.schema import Settings
@@ -40,6 +43,13 @@ class Refitted(Forecast):
     """At each series' last origin: the weighted median, over the one-step members, of the p-value
     of their residual check. NaN where there is none."""
     labels: list[str]
+    correlation: Floats | None = field(default=None, kw_only=True)
+    """Of the steps' errors, where the selection had `totals`."""
+
+    def totals(self, panel: Panel, steps: Sequence[int], levels: tuple[float, ...]) -> pa.Table:
+        unknown = np.full(self.forecasts.value.shape, np.nan)
+        correlation = unknown if self.correlation is None else self.correlation
+        return totals_table(self, correlation, self.origins.series, panel.ids, steps, levels)
 
     def table(self, panel: Panel, levels: tuple[float, ...]) -> pa.Table:
         """The forecasts table, where the origins are the ends of the series."""
@@ -72,11 +82,16 @@ def refit(
     """
     # The panel may now be of any size, and it is the stored fits that say what was pooled.
     plan = make_plan(settings.model_copy(update={"pooled": bool(pooled and pooled.fits)}), panel)
-    plan, live = replace(plan, pooled=pooled or Pooled()), np.flatnonzero(panel.lengths)
+    plan, live = (
+        replace(plan.for_batches(), pooled=pooled or Pooled()),
+        np.flatnonzero(panel.lengths),
+    )
     members = with_newcomers(plan, panel, members)
     wanted = origins or Origins(live, panel.lengths[live], np.zeros_like(live))
     owners = positions(panel.ids, members["unique_id"])
-    stored = _stored_calibration(intervals, panel, plan.horizon)
+    stored = Calibration.none((len(panel), plan.horizon))
+    correlation = np.full(stored.scale.shape, np.nan) if CORRELATION in intervals else None
+    _read_into(vars(stored) | {CORRELATION: correlation}, intervals, panel, plan.horizon)
 
     def run(place: slice) -> Refitted:
         own = wanted.take(place)
@@ -92,7 +107,21 @@ def refit(
         return Refitted(final.forecasts, final.calibration, final.support, *facts)
 
     cells = 8 * len(plan.names) * plan.horizon
-    return _joined(list(mapper(run, _chunks(wanted, cells))))
+    joined: Refitted = _joined(list(mapper(run, _chunks(wanted, cells))))
+    return (
+        joined if correlation is None else replace(joined, correlation=correlation[wanted.series])
+    )
+
+
+def reconciled(
+    settings: Settings, panel: Panel, own: Refitted, weights: Floats, errors: Floats
+) -> Refitted:
+    """A hierarchy's refit at its end, made to add up with a selection's `weights` and `errors`."""
+    live = panel.lengths > 0
+    structure = Structure.of(panel.keys).keeping(live)
+    own = replace(own, support=floored(own.support, panel, own.origins, settings))
+    final = coherent(structure, own, base_of(own), live[live], weights, errors[live])
+    return replace(own, forecasts=final.forecasts, support=final.support, encloses=True)
 
 
 def _chunks(origins: Origins, cells: int) -> list[slice]:
@@ -141,11 +170,10 @@ def _median_p(batch: Batch, scored: Scored, decision: Decision) -> Floats:
     return np.where(totals[-1] > 0, median, np.nan)
 
 
-def _stored_calibration(intervals: pd.DataFrame, panel: Panel, horizon: int) -> Calibration:
-    stored = Calibration.none((len(panel), horizon))
+def _read_into(arrays: dict[str, Any], intervals: pd.DataFrame, panel: Panel, horizon: int) -> None:
+    """Fill each array, by series and step, from the column of its name."""
     series, step = positions(panel.ids, intervals["unique_id"]), intervals["h"].to_numpy() - 1
     known = (series >= 0) & (step < horizon)
-    for name, values in vars(stored).items():
+    for name, values in arrays.items():
         if name in intervals:
             values[series[known], step[known]] = intervals[name].to_numpy()[known]
-    return stored

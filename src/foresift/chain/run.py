@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Iterable, Iterator
 
+import pyarrow as pa
+
 from foresift.arrays import Ints
 from foresift.chain.batch import Wrapper, plainly, run_batch
 from foresift.chain.conclude import conclude
@@ -9,7 +11,7 @@ from foresift.chain.plan import Plan
 from foresift.chain.pool import pool
 from foresift.data.panel import Panel
 from foresift.environment import one_blas_thread
-from foresift.tables import Tables, concatenate
+from foresift.tables import Tables, concatenate, numbered, positions
 
 Batches = Callable[[Plan, Panel], Iterable[Tables]]
 """Computes a panel's batches, anywhere, and yields their tables in order."""
@@ -28,13 +30,23 @@ def run_chain(
 ) -> Iterator[Tables]:
     """The result's tables in pieces, so that they need not fit in memory together.
 
-    With `only`, the batches hold just those series. What is pooled still comes from all of them.
+    With `only`, they hold just those series. What is pooled or reconciled still comes from all.
     """
     # Small matrices gain nothing from threads, whose other order of sums changes the last digits.
     with one_blas_thread():
         plan = run(pool)(plan, panel)
-        panel = panel if only is None else panel.take(only)
-        yield from conclude(plan, panel, batches(plan, panel))
+        if only is not None and plan.settings.reconciles:
+            wanted = numbered([panel.ids[i] for i in only])
+            for tables in conclude(plan, panel, batches(plan, panel)):
+                yield {name: _rows_of(wanted, table) for name, table in tables.items()}
+        else:
+            panel = panel if only is None else panel.take(only)
+            yield from conclude(plan, panel, batches(plan, panel))
+
+
+def _rows_of(wanted: dict[str, int], table: pa.Table) -> pa.Table:
+    by_series = "unique_id" in table.column_names
+    return table.filter(positions(table["unique_id"], wanted) >= 0) if by_series else table
 
 
 def run_panel(plan: Plan, panel: Panel, only: Ints | None = None) -> Tables:

@@ -10,6 +10,8 @@ from foresift.chain.tables.effects import effects_table
 from foresift.chain.tables.events import event_tables
 from foresift.chain.tables.fits import score_tables
 from foresift.chain.tables.forecasts import forecast_tables, members_table
+from foresift.chain.tables.nodes import node_tables
+from foresift.chain.totals import total_tables
 from foresift.evaluation.backtest import Backtest
 from foresift.tables import Tables, complete
 
@@ -34,4 +36,8 @@ def tabulate(
         **event_tables(batch, scored, backtest, diagnosis.chosen, decision, final),
         "effects": effects_table(batch, final),
     }
+    if batch.plan.settings.totals:
+        found |= total_tables(batch, backtest, final, found["intervals"])
+    if batch.plan.settings.hierarchy:
+        found |= node_tables(batch, backtest, final)
     return complete(found, batch.panel.dates(batch.panel.stamps[:0]).type)

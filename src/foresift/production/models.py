@@ -17,14 +17,18 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from foresift.arrays import Flags, Ints
-from foresift.chain.refit import Refitted, refit
+from foresift.chain.nodes import load_nodes
+from foresift.chain.refit import Refitted, reconciled, refit
+from foresift.chain.totals import CORRELATION
 from foresift.data.drivers import with_columns
 from foresift.data.panel import Panel
-from foresift.data.reading import Dataset, load
+from foresift.data.reading import Dataset
+from foresift.data.report import listed
 from foresift.errors import DataError, ForesiftError, ForesiftWarning
 from foresift.evaluation.origins import Origins
 from foresift.pooled import Pooled
 from foresift.production.pooled_files import Fits, digest_of, fits_of, load_fits, save_fits
+from foresift.production.reconciling import Reconciling
 from foresift.production.rows import by_series, instants, series_in
 from foresift.record.layout import file_hash
 from foresift.record.loading import recorded_settings
@@ -60,6 +64,8 @@ class Models:
     `campaign=TV`, and its declared name."""
     pooled: Fits = ()
     """What the selections learned across series, the latest selection's last."""
+    reconciling: Reconciling | None = None
+    """From the latest selection that contributed."""
 
     @classmethod
     def of(cls, result: Result, selection: str) -> Models:
@@ -75,6 +81,8 @@ class Models:
             },
             **{key: settings[key] for key in ("holidays", "static") if settings.get(key)},
         }
+        if settings.get("hierarchy"):
+            task |= {key: settings[key] for key in ("id", "hierarchy", "reconcile")}
         first = tables["forecasts"].filter(pc.field("h") == 1)
         ids = first["unique_id"].to_pylist()
         status = tables["series"]["status"].take(by_series(ids, tables["series"]))
@@ -95,6 +103,7 @@ class Models:
             intervals,
             columns,
             fits_of(tables["pooled"], selection),
+            Reconciling.of(tables),
         )
 
     @cached_property
@@ -144,6 +153,7 @@ class Models:
             own, theirs = getattr(self, name), getattr(other, name)
             if name == "intervals":
                 own, theirs = (with_zeros(table, ("tails", "skew")) for table in (own, theirs))
+                own, theirs = _with_correlation(own, theirs), _with_correlation(theirs, own)
             kept = own.filter(series_in(ids, own) < 0)
             taken = theirs.filter(series_in(ids, theirs) >= 0).cast(own.schema)
             return pa.concat_tables([kept, taken])
@@ -154,7 +164,8 @@ class Models:
         pooled = tuple(
             fit for fit in dict.fromkeys(self.pooled + other.pooled) if fit.selection in runs
         )
-        return Models(other.recorded, other.task, series, members, intervals, columns, pooled)
+        own = {"series": series, "members": members, "intervals": intervals}
+        return replace(other, columns=columns, pooled=pooled, **own)
 
     def having_seen(self, other: Models) -> Models:
         """These models, for which nothing that the other's choice saw counts as new evidence."""
@@ -183,7 +194,7 @@ class Models:
         if reading.query and not reading.timezone:
             # A database's dates name no zone of their own.
             fixed["timezone"] = self.task["timezone"]
-        dataset = load(data, reading.model_copy(update=fixed), own.horizon, own.named_regressors())
+        dataset = load_nodes(data, reading.model_copy(update=fixed), own, own.horizon)
         calendar = dataset.panel.calendar
         for key, found in (("frequency", calendar.name), ("timezone", calendar.timezone)):
             if found != self.task[key]:
@@ -193,6 +204,10 @@ class Models:
                     " `foresift run`."
                 )
         panel, said = self._with_own_columns(dataset.panel)
+        if own.hierarchy and (absent := sorted(set(self.ids) - set(panel.ids))):
+            said.append(
+                f"The data lacks {listed(absent, 3)}, which the totals therefore leave out."
+            )
         for sentence in said:
             warnings.warn(sentence, ForesiftWarning, stacklevel=2)
         return Dataset(panel, replace(dataset.report, warnings=(*dataset.report.warnings, *said)))
@@ -201,11 +216,15 @@ class Models:
         return with_columns(panel, self.columns, self.settings) if self.columns else (panel, [])
 
     def refit(self, panel: Panel, origins: Origins | None = None, **options: Any) -> Refitted:
+        """Without `origins`, a hierarchy's forecasts are reconciled."""
         members, intervals = self.members.to_pandas(), self.intervals.to_pandas()
         panel, _ = self._with_own_columns(panel)
         runs = dict(zip(self.ids, self.series["selection"].to_pylist(), strict=True))
         pooled = Pooled(self.pooled, runs)
-        return refit(self.settings, panel, members, intervals, origins, pooled=pooled, **options)
+        own = refit(self.settings, panel, members, intervals, origins, pooled=pooled, **options)
+        if origins is None and self.reconciling:
+            return reconciled(self.settings, panel, own, *self.reconciling.for_nodes(panel.ids))
+        return own
 
     def save(self, folder: Path) -> None:
         folder.mkdir(parents=True)
@@ -216,6 +235,8 @@ class Models:
         index = {"format": FORMAT, "task": self.task, "settings": self.recorded, "sha256": hashes}
         if self.columns:
             index["columns"] = self.columns
+        if self.reconciling:
+            index["reconciling"] = self.reconciling.save(folder)
         index["pooled"] = save_fits(self.pooled, folder)
         (folder / INDEX).write_text(json.dumps(index, indent=1))
 
@@ -234,14 +255,23 @@ class Models:
                     raise ValueError(f"{path.name} has been changed")
             series, members, intervals = map(pq.read_table, paths.values())
             columns, pooled = index.get("columns", {}), load_fits(index.get("pooled", ()), folder)
-            return cls(
-                index["settings"], index["task"], series, members, intervals, columns, pooled
+            reconciling = index.get("reconciling") and Reconciling.load(
+                index["reconciling"], folder
             )
+            tables = series, members, intervals
+            return cls(index["settings"], index["task"], *tables, columns, pooled, reconciling)
         except (OSError, ValueError, KeyError) as error:
             raise ModelError(
                 f"the model in {folder} is damaged ({error}). Restore it from a copy, or replace it"
                 " with `foresift promote` or `foresift rollback`."
             ) from None
+
+
+def _with_correlation(intervals: pa.Table, other: pa.Table) -> pa.Table:
+    """Only a selection with `totals` has measured it."""
+    if CORRELATION in intervals.column_names or CORRELATION not in other.column_names:
+        return intervals
+    return intervals.append_column(CORRELATION, [np.full(len(intervals), np.nan)])
 
 
 def _columns(result: Result, listed: list[str]) -> dict[str, str]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from foresift.arrays import Floats
 from foresift.data.panel import Panel
+from foresift.evaluation.origins import Origins
 from foresift.production.challenger_test import Rules, try_challenger
 from foresift.production.checks import MOST_LOST_WEIGHT
 from foresift.production.decision import (
@@ -91,7 +92,9 @@ def _fit_checks(models: Models, panel: Panel, wanted: np.ndarray) -> tuple[Float
     lost, p_values = np.full((2, len(panel)), np.nan)
     series = np.flatnonzero(wanted & (panel.lengths > 0) & models.has(panel.ids))
     if len(series):
-        refitted = models.refit(panel.take(series))
+        refitted = models.refit(
+            panel, Origins(series, panel.lengths[series], np.zeros_like(series))
+        )
         lost[series], p_values[series] = refitted.lost_weight, refitted.residual_p
     return lost, p_values
 

@@ -8,10 +8,11 @@ from typing import Any
 import pyarrow as pa
 
 from foresift.chain.decide import COMBINATION
+from foresift.chain.reconcile import RECONCILIATION
 from foresift.record.checks import Cause
 
 Row = dict[str, Any]
-TABLES = ("scores", "choices", "members", "forecasts")
+TABLES = ("scores", "choices", "members", "forecasts", "effects")
 
 
 def attribute(
@@ -21,7 +22,10 @@ def attribute(
     tolerance: float,
 ) -> tuple[Cause, list[str]]:
     """The cause and the sentences that support it. The tables hold this series' rows alone."""
-    old, new = ({name: side[name].to_pylist() for name in TABLES} for side in (recorded, replayed))
+    old, new = (
+        {name: side[name].to_pylist() if name in side else [] for name in TABLES}
+        for side in (recorded, replayed)
+    )
     scores = {(r["h"], r["selector"], r["model"]): r["value"] for r in new["scores"]}
     winners = {(row["h"], row["selector"]): row["model"] for row in new["choices"]}
     sentences, ties = [], []
@@ -55,9 +59,11 @@ def _contradictions(tables: dict[str, list[Row]], tolerance: float) -> Iterator[
             members[row["h"]].append(row)
             if choices.get((row["h"], row["selector"]), row["model"]) != row["model"]:
                 yield f"members has {row['model']} at step {row['h']}, which was not chosen"
+    moved = {r["h"]: r["value"] for r in tables["effects"] if r["component"] == RECONCILIATION}
     for row in tables["forecasts"]:
         own = members[row["h"]]
         parts = [member["weight"] * member["forecast"] for member in own]
+        parts.append(moved.get(row["h"], 0.0))
         if abs(sum(parts) - row["forecast"]) > tolerance * sum(map(abs, parts)):
             yield f"the forecast at step {row['h']} is not the weighted sum of its members'"
         if row["model"] not in (COMBINATION, *(member["model"] for member in own)):

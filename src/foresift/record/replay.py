@@ -42,12 +42,15 @@ _EXPLANATIONS = {
 class _Findings:
     causes: Counter[Cause] = field(default_factory=Counter)
     """How many series differ for each."""
+    counted: set[tuple[str, Cause]] = field(default_factory=set)
     sentences: dict[Cause, list[str]] = field(default_factory=lambda: defaultdict(list))
     of_panel: list[str] = field(default_factory=list)
     rows: int = 0
 
-    def add(self, cause: Cause, sentences: Sequence[str]) -> None:
-        self.causes[cause] += 1
+    def add(self, series: str, cause: Cause, sentences: Sequence[str]) -> None:
+        """A hierarchy's series is compared twice: in its batch, and once it is reconciled."""
+        self.causes[cause] += (series, cause) not in self.counted
+        self.counted.add((series, cause))
         if self.causes[cause] <= MOST_SERIES_SHOWN:
             self.sentences[cause] += sentences
 
@@ -97,7 +100,9 @@ def check_replay(
     if len(causes) > 1 or found.causes[causes[0]] > MOST_SERIES_SHOWN:
         counts = ", ".join(f"{found.causes[cause]:,} series {cause}" for cause in causes)
         details.append(f"In all: {counts}.")
-    summary = f"The replay differs in {found.causes.total():,} series. {_EXPLANATIONS[causes[0]]}"
+    summary = (
+        f"The replay differs in {len(dict(found.counted)):,} series. {_EXPLANATIONS[causes[0]]}"
+    )
     return Check("replay", summary, details + notes, causes[0])
 
 
@@ -177,11 +182,20 @@ class _Replay:
             if self.same_code and len(new) and old.column_names != new.column_names:
                 by_series[ids[0]].append(Difference(name, ids[0], "has other columns"))
         files = self.record.provenance["tables"]
+        if by_series and "forecasts" in recorded:
+            # Reconciled forecasts come after the batches that hold their members.
+            earlier = [name for name in attribution.TABLES if name not in recorded]
+            recorded = recorded | (
+                rows_of(self.record.tables, list(by_series), earlier) if earlier else {}
+            )
         for series, differences in by_series.items():
-            old, new = (rows_of(s, [series], attribution.TABLES) for s in (recorded, replayed))
+            old, new = (
+                rows_of(side, [series], [name for name in attribution.TABLES if name in side])
+                for side in (recorded, replayed)
+            )
             cause, reasons = attribution.attribute(old, new, self.same_code, self.tolerance)
             sentences = [f"Series {series!r:.80}: {reason}." for reason in reasons]
             for one in differences:
                 file = files[one.table]["file"] if one.table in files else one.table
                 sentences.append(f"{file}, series {series!r:.80} {one.sentence}.")
-            found.add(cause, sentences)
+            found.add(series, cause, sentences)

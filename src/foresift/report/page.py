@@ -15,6 +15,7 @@ from foresift.report.backtest_view import backtest_parts
 from foresift.report.blocks import Code, Fold, Section, Story
 from foresift.report.comparison_view import comparison_parts, panel_parts
 from foresift.report.criteria_view import criteria_parts
+from foresift.report.explorer import explorer_of
 from foresift.report.forecast_view import forecast_parts
 from foresift.report.panel_view import notable_series, overview_charts, series_listing
 from foresift.report.provenance_view import provenance_parts, record_argument
@@ -22,6 +23,7 @@ from foresift.report.residual_view import residual_parts
 from foresift.report.series_story import series_sections
 from foresift.report.series_tables import Run, SeriesTables, find_series, history_of
 from foresift.report.story import tell
+from foresift.report.sums_story import with_totals
 from foresift.report.wording import plural, ratio, shorten, visible
 from foresift.results.contents import Contents
 from foresift.results.overview import overview, tally_of
@@ -31,7 +33,7 @@ from foresift.tables import COLUMNS, to_frame
 
 TEMPLATES = Path(__file__).with_name("templates")
 MOST_STEPS, MOST_STEPS_IN_PANEL = 24, 12
-DETAIL_BYTES = 4_500_000
+DETAIL_BYTES = 4_000_000
 _TABLE_NAME = re.compile(f"`({'|'.join(COLUMNS)})`")
 
 
@@ -61,9 +63,10 @@ def _sentence(text: str) -> Markup:
 def render_report(result: Contents, series: str | None = None) -> str:
     """The report of a result, or of one of its series. The same record gives the same text."""
     manifest = outline(result)
-    run = Run(manifest)
+    run, opening = Run(manifest), []
     if series is None and manifest["data"]["series"] > 1:
         story, sections = tell(result, brief=False), _panel_sections(result, run)
+        opening = explorer_of(result, run, tally_of(result).ids)
     else:
         name = find_series(result.tables["series"]["unique_id"].to_pylist(), series)
         evidence = SeriesTables(run, name, rows_of(result.tables, [name]))
@@ -73,6 +76,7 @@ def render_report(result: Contents, series: str | None = None) -> str:
     page = templates().get_template("report.html")
     return page.render(
         story=story,
+        opening=opening,
         sections=[*sections, Section("Provenance", provenance_parts(manifest))],
         style=asset("report.css"),
         script=script,
@@ -84,7 +88,8 @@ def _series_story(evidence: SeriesTables) -> Story:
     run, points = evidence.run, plural(evidence["series"].n.iloc[0], "point")
     job, ahead = shorten(run.manifest["name"]), plural(run.horizon, "step")
     subtitle = f"a series of {job}: {points}, forecast {ahead} ahead"
-    return Story(shorten(evidence.name, 200), subtitle, series_sections(evidence, brief=False))
+    sections = with_totals(series_sections(evidence, brief=False), evidence)
+    return Story(shorten(evidence.name, 200), subtitle, sections)
 
 
 def _series_sections(result: Contents, evidence: SeriesTables, most_steps: int) -> list[Section]:

@@ -103,7 +103,7 @@ def series_listing(tally: Tally, panel: Panel | None, detailed: list[str]) -> Li
 
     def word(text: str) -> int:
         nonlocal size
-        size += 0 if text in words else len(_script_json(text))
+        size += 0 if text in words else len(script_json(text))
         return words.setdefault(text, len(words))
 
     for i in order:
@@ -120,14 +120,14 @@ def series_listing(tally: Tally, panel: Panel | None, detailed: list[str]) -> Li
             word(visible(shorten(note, 240))),
             details.get(tally.ids[i], 0),
         ]
-        rows.append(_script_json(row))
+        rows.append(script_json(row))
         if (size := size + len(rows[-1]) + 1) > TABLE_BYTES:
             break
-    data = f'{{"words":{_script_json(list(words))},"rows":[{",".join(rows)}]}}'
+    data = f'{{"words":{script_json(list(words))},"rows":[{",".join(rows)}]}}'
     return Listing(data, len(rows), len(order))
 
 
-def _script_json(value: Any) -> str:
+def script_json(value: Any) -> str:
     return json.dumps(value, separators=(",", ":")).replace("<", "\\u003c")
 
 

@@ -7,6 +7,7 @@ from foresift.report.comparison_story import panel_sentences
 from foresift.report.fit_story import panel_fit
 from foresift.report.series_story import coverage_sentence, series_sections
 from foresift.report.series_tables import LOSS_NAMES, Run, SeriesTables
+from foresift.report.sums_story import hierarchy_parts, with_totals
 from foresift.report.wording import compared, joined, percent, plural, ratio, shorten
 from foresift.results.contents import Contents
 from foresift.results.overview import overview
@@ -35,7 +36,8 @@ def tell(result: Contents, brief: bool = True) -> Story:
     size = plural(data["points"], "point") + spacing
     if data["series"] == 1:
         name = result.tables["series"]["unique_id"][0].as_py()
-        sections = series_sections(SeriesTables(run, name, result.tables), brief)
+        evidence = SeriesTables(run, name, result.tables)
+        sections = with_totals(series_sections(evidence, brief), evidence)
     else:
         size = f"{plural(data['series'], 'series')}, {size}"
         sections = _panel_sections(run, result, brief)
@@ -56,6 +58,7 @@ def _panel_sections(run: Run, result: Contents, brief: bool) -> list[Section]:
     passed, warnings = panel_fit(run, summary.get("fit"))
     sections = [
         Section("Decision", _decision(run, summary)),
+        Section("Hierarchy", hierarchy_parts(run, result, brief)),
         Section("Evidence", [accuracy[0], *tests, *accuracy[1:], *passed]),
         Section("Warnings", [*warnings, *_warnings(run, summary, brief)], warning=True),
     ]

@@ -3,12 +3,12 @@
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 
-import numpy as np
 import pyarrow as pa
 
-from foresift.arrays import Ints
 from foresift.results.table_files import ROWS_IN_PIECE, belonging
 from foresift.tables import Tables
+from foresift.tables import numbered as numbered
+from foresift.tables import positions as positions
 
 
 class TablesOnDisk(Mapping[str, pa.Table]):
@@ -45,21 +45,6 @@ def scan(
     if ids is not None:
         pieces = (piece.filter(belonging(piece["unique_id"], ids)) for piece in pieces)
     return (piece for piece in pieces if len(piece))
-
-
-def positions(column: pa.Array | pa.ChunkedArray, known: Mapping[str, int]) -> Ints:
-    """What each cell of a text column maps to, or -1. Only its distinct words are looked up."""
-    if isinstance(column, pa.ChunkedArray):
-        parts = [positions(chunk, known) for chunk in column.chunks]
-        return np.concatenate([np.zeros(0, dtype=np.int64), *parts])
-    if not pa.types.is_dictionary(column.type):
-        column = column.dictionary_encode()
-    words = column.dictionary.to_pylist()
-    return np.array([known.get(word, -1) for word in words], np.int64)[column.indices.to_numpy()]
-
-
-def numbered(names: Sequence[str]) -> dict[str, int]:
-    return {name: position for position, name in enumerate(names)}
 
 
 def rows_of(

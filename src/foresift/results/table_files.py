@@ -66,7 +66,7 @@ class TableFile:
                 write_statistics=False,
             )
         else:
-            self._sink.write(f"{','.join(self.columns)}\n".encode())
+            self._sink.write(f"{','.join(map(_heading, self.columns))}\n".encode())
 
     def add(self, table: pa.Table) -> None:
         self.rows += len(table)
@@ -91,6 +91,11 @@ class TableFile:
         if pa.types.is_timestamp(column.type):
             return _by_word(column.dictionary_encode(), lambda d: date_texts(d, self._unit))
         return _by_word(column, defuse) if pa.types.is_dictionary(column.type) else column
+
+
+def _heading(name: str) -> str:
+    """`nodes` has the user's own names for columns."""
+    return '"' + name.replace('"', '""') + '"' if set(name) & set(',"\r\n') else name
 
 
 def defuse(texts: pa.Array) -> pa.Array:
@@ -156,6 +161,8 @@ def read_pieces(
     names = [] if ids is None else [name.replace('"', '""').encode() for name in ids.to_pylist()]
     with path.open("rb") as file:
         heading = file.readline()
+        while heading.count(b'"') % 2 and (rest := file.readline()):
+            heading += rest
         for block in _blocks(file):
             if ids is None or any(name in block for name in names):
                 table = csv.read_csv(pa.py_buffer(heading + block), reading, parsing, conversion)

@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 from foresift.errors import suggest
 from foresift.settings.base import MAX_HORIZON, MAX_LAG, Formerly, as_list
 from foresift.settings.evaluation import Evaluation
+from foresift.settings.hierarchy import HierarchySettings
 from foresift.settings.modelling import ModellingSettings
 from foresift.settings.pools import Pool, PoolKeys
 from foresift.settings.production import OperationSettings
@@ -18,7 +19,7 @@ from foresift.settings.record import RecordSettings
 RULES = ("best", "combine")
 
 
-class Settings(OperationSettings, ModellingSettings, PoolKeys, ReadSettings):
+class Settings(OperationSettings, HierarchySettings, ModellingSettings, PoolKeys, ReadSettings):
     name: Annotated[str, Field(min_length=1, max_length=200)] | None = None
     """The job's name in MLflow and in its history. By default the file's name."""
     horizon: Annotated[int, Field(ge=1, le=MAX_HORIZON)] | None = None
@@ -104,6 +105,23 @@ class Settings(OperationSettings, ModellingSettings, PoolKeys, ReadSettings):
             self.check_decision([name for pool in pools for name in pool.selector_names()])
             if self.decision == "combine" and not any(pool.weight for pool in pools):
                 raise ValueError("every pool has weight 0, so there is nothing to combine.")
+        return self
+
+    @model_validator(mode="after")
+    def _check_sums(self) -> Self:
+        ids = as_list(self.id) or ()
+        for name in (name for group in self.hierarchy for name in group if name not in ids):
+            raise ValueError(f"'hierarchy' names '{name}', which is not in 'id'. Add it there.")
+        if self.reconcile not in ("auto", "none") and not self.hierarchy:
+            raise ValueError("'reconcile' needs a 'hierarchy', such as [[state, region]].")
+        if self.reconciles and self.evaluation and self.evaluation.scale == "transformed":
+            raise ValueError(
+                "errors on the transformed scale do not add up. Use 'scale: original'."
+            )
+        if self.horizon and self.totals and self.totals[-1] > self.horizon:
+            raise ValueError(
+                f"'totals' has {self.totals[-1]} steps. Raise 'horizon' from {self.horizon}."
+            )
         return self
 
     def check_decision(self, selectors: list[str]) -> None:

@@ -1,5 +1,6 @@
 "use strict";
 const PAGE = 20;
+const SVG = "http://www.w3.org/2000/svg";
 const all = (selector, within = document) => [...within.querySelectorAll(selector)];
 
 for (const group of all(".switch")) {
@@ -32,9 +33,8 @@ addEventListener("beforeprint", () => {
 addEventListener("afterprint", () => opened.forEach((fold) => (fold.open = false)));
 
 function spark(letters) {
-  const space = "http://www.w3.org/2000/svg";
-  const picture = document.createElementNS(space, "svg");
-  const path = picture.appendChild(document.createElementNS(space, "path"));
+  const picture = document.createElementNS(SVG, "svg");
+  const path = picture.appendChild(document.createElementNS(SVG, "path"));
   const points = [...letters].map((letter, x) => `${x * 2} ${123 - letter.charCodeAt(0)}`);
   picture.setAttribute("viewBox", "0 0 70 27");
   picture.setAttribute("aria-hidden", "true");
@@ -60,7 +60,10 @@ function drawRow(body, values) {
   add(model, "l long");
   add(figure(mase), "r");
   add(figure(relative), "r");
-  add(note, "l note");
+  if (note) {
+    const cell = body.insertRow().insertCell();
+    Object.assign(cell, { className: "note", colSpan: row.cells.length, textContent: note });
+  }
 }
 
 function listSeries(listing) {
@@ -110,4 +113,77 @@ function listSeries(listing) {
   show(0);
 }
 
+function element(tag, className, ...content) {
+  const made = Object.assign(document.createElement(tag), { className });
+  made.append(...content);
+  return made;
+}
+
+// As the template `chart` draws it.
+function redraw(figure, { name, paths, x_ticks, y_ticks }) {
+  const [title, plot, picture] = ["b", ".plot", "svg"].map((s) => figure.querySelector(s));
+  const crowded = x_ticks.map(([, text]) => text).join("").length > 26;
+  const rules = y_ticks.map(([place, text]) => {
+    const rule = element("div", "y", element("span", "", text));
+    rule.style.top = `${place}%`;
+    return rule;
+  });
+  const dates = x_ticks.map(([place, text], index) => {
+    const label = element("span", "x", text);
+    label.classList.toggle("minor", crowded && index % 2 === 1);
+    label.classList.toggle("last", place > 92 && text.length > 5);
+    label.style.left = `${place}%`;
+    return label;
+  });
+  picture.replaceChildren();
+  for (const [style, outline] of paths) {
+    const path = picture.appendChild(document.createElementNS(SVG, "path"));
+    path.setAttribute("class", style);
+    path.setAttribute("d", outline);
+  }
+  title.textContent = name;
+  picture.setAttribute("aria-label", name);
+  figure.style.setProperty("--gutter", Math.max(1, ...y_ticks.map(([, text]) => text.length)));
+  plot.replaceChildren(...rules, ...dates, picture);
+}
+
+function explore(explorer) {
+  const { first, nodes, unit, beside } = JSON.parse(explorer.querySelector("script").textContent);
+  const [figure, trail, lists] = ["figure", ".trail", ".lists"].map((s) => explorer.querySelector(s));
+
+  function link(path, ...content) {
+    const button = element("button", "", ...content);
+    button.addEventListener("click", () => show(path, true));
+    return button;
+  }
+
+  // `path` leads from the total to the node. One with nothing below it keeps its neighbours.
+  function show(path, clicked) {
+    const node = path.at(-1);
+    const above = nodes[node].lists.length ? path : path.slice(0, -1);
+    const list = ({ title, nodes: members, more }) => {
+      const rows = members.map((member) => {
+        const cells = [nodes[member].name, nodes[member].sum].map((t) => element("span", "", t));
+        const row = link([...above, member], ...cells);
+        row.setAttribute("aria-pressed", member === node);
+        return row;
+      });
+      const rest = more ? [element("p", "", `and ${more.toLocaleString("en")} smaller`)] : [];
+      const heading = element("p", "", element("b", "", title), element("span", "", unit));
+      return element("div", "", heading, ...rows, ...rest);
+    };
+    const steps = path.slice(0, -1).map((step, i) => link(path.slice(0, i + 1), nodes[step].name));
+    const scrolled = above === path ? 0 : lists.scrollTop;
+    redraw(figure, nodes[node]);
+    trail.replaceChildren(...steps);
+    lists.replaceChildren(...(beside ? [beside] : nodes[above.at(-1)]?.lists ?? []).map(list));
+    const current = lists.querySelector('[aria-pressed="true"]') ?? lists.querySelector("button");
+    if (clicked) current?.focus({ preventScroll: true });
+    lists.scrollTop = scrolled;
+  }
+
+  show([first], false);
+}
+
 all("#listing").forEach(listSeries);
+all("#explorer").forEach(explore);

@@ -1,0 +1,113 @@
+"""The forecast of the sum of the first k steps, such as the demand over a lead time."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+
+from foresift.arrays import Floats, Ints
+from foresift.chain.forecast import Forecast
+from foresift.chain.prepare import Batch
+from foresift.evaluation.backtest import Backtest
+from foresift.evaluation.calibration import Calibration
+from foresift.evaluation.forecasts import Forecasts
+from foresift.hierarchy.lead_time import expected_correlation, step_correlation
+from foresift.tables import Tables, text
+
+CORRELATION = "correlation"
+"""With `totals`, a column of `intervals`: the mean correlation of the errors up to each step."""
+DOUBT = 0.1
+"""The correlation is itself uncertain, which adds this to 1/ν."""
+LEAST_VARIATION = 1e-3
+
+
+def total_tables(
+    batch: Batch, backtest: Backtest | None, final: Forecast, intervals: pa.Table
+) -> Tables:
+    """`totals`, and `intervals` with the correlations behind it."""
+    panel, settings = batch.panel, batch.plan.settings
+    correlation, live = _correlation(batch, backtest, final), panel.lengths > 0
+    tables = {"intervals": intervals.append_column(CORRELATION, [correlation[live].ravel()])}
+    if not settings.reconciles:
+        series = np.where(live, np.arange(len(panel)), -1)
+        tables["totals"] = totals_table(
+            final, correlation, series, panel.ids, settings.totals, settings.levels
+        )
+    return tables
+
+
+def _correlation(batch: Batch, backtest: Backtest | None, final: Forecast) -> Floats:
+    expected = expected_correlation(final.forecasts.spread, final.mean())
+    if backtest is None or not batch.plan.settings.calibrate:
+        return expected
+    found = step_correlation(expected, backtest.standardised, backtest.origins, batch.panel.lengths)
+    # A few rare demands can show that steps go together, but not that they do not.
+    return np.where(final.support.rate > 0, np.maximum(found, expected), found)
+
+
+def totals_table(
+    final: Forecast,
+    correlation: Floats,
+    series: Ints,
+    ids: Sequence[str],
+    steps: Sequence[int],
+    levels: tuple[float, ...],
+) -> pa.Table:
+    """`series` go by origin: a place in `ids`, or -1 for no row. A NaN `correlation` is unknown."""
+    expected = expected_correlation(final.forecasts.spread, final.mean())
+    with np.errstate(all="ignore"):
+        sums = summed(final, np.where(np.isnan(correlation), expected, correlation), steps)
+        numbers = sums.columns(levels)
+    shown = series >= 0
+    columns = {
+        "unique_id": text(np.repeat(series[shown], len(steps)), ids),
+        "steps": np.tile(np.array(steps, dtype=np.int64), shown.sum()),
+        **{name: values[shown].ravel() for name, values in numbers.items()},
+    }
+    return pa.table(columns)
+
+
+def summed(final: Forecast, correlation: Floats, steps: Sequence[int]) -> Forecast:
+    """Its value is the sum of the means, and its distribution is of the steps' own family."""
+    own, support, means, counts = final.forecasts, final.support, final.mean(), np.array(steps)
+
+    def total(values: Floats) -> Floats:
+        return values.cumsum(axis=1)[:, counts - 1]
+
+    # A lognormal's mean is r times its median, and its deviation about r^1.5 times its spread.
+    lifts = np.where((own.median > 0) & (means > 0), np.log(means / own.median), 0)
+    deviations = own.spread * final.calibration.scale * np.exp(1.5 * lifts)
+    chance = -np.expm1(-support.rate * means)
+    of_demand = np.where(chance > 0, means * np.sqrt((1 + support.variation) / chance - 1), 0)
+    deviations = np.where(support.rate > 0, of_demand, deviations)
+    mean, apart, together = total(means), total(deviations**2), total(deviations)
+    variance = apart + np.maximum(correlation[:, counts - 1], -0.5 / counts) * (together**2 - apart)
+    # A sum is the nearer to a Gaussian, the less its parts have in common.
+    kept = np.where(together > 0, np.sqrt(variance) / together, 1)
+
+    def typical(values: Floats) -> Floats:
+        return np.where(together > 0, total(values * deviations) / together, values[:, :1])
+
+    lift = np.where(mean > 0, typical(lifts) * kept**2, 0)
+    spread, raised = np.sqrt(variance) / np.exp(1.5 * lift), -mean * np.expm1(-lift)
+    power = 1 + typical(own.power - 1) * kept
+    known = final.calibration
+    freedom = 1 / (typical(1 / known.freedom) + DOUBT * (1 - 1 / counts))
+    shape = typical(known.tails) * kept**2, typical(known.skew) * kept
+    # Steps that err together share a rate of demand, and a gamma rate makes no demand likelier.
+    mixing = np.fmax(support.rate * (variance - apart) / mean, 1e-9)
+    rate = support.rate * np.log1p(mixing) / mixing
+    variation = -np.expm1(-rate * mean) * (1 + variance / mean**2) - 1
+    return Forecast(
+        Forecasts(mean, spread, power, np.zeros(mean.shape, dtype=np.int64), raised),
+        Calibration(np.ones(mean.shape), freedom, *shape),
+        replace(
+            support,
+            floors=support.floors * counts,
+            ceilings=support.ceilings * counts,
+            rate=rate,
+            variation=np.fmax(variation, LEAST_VARIATION),
+        ),
+        encloses=True,
+    )

@@ -1,0 +1,55 @@
+"""What a result says of its sums: over a hierarchy, and over a lead time."""
+
+from foresift.report.blocks import Section, Table
+from foresift.report.series_tables import Run, SeriesTables
+from foresift.report.wording import column_format, joined, percent, plural, ratio
+from foresift.results.contents import Contents
+from foresift.tables import to_frame
+
+METHOD_NAMES = {"bottom_up": "bottom-up", "ols": "OLS", "structural": "structural", "mint": "MinT"}
+
+
+def hierarchy_parts(run: Run, result: Contents, brief: bool) -> list[str | Table]:
+    settings, table = run.manifest["settings"], to_frame(result.tables["reconciliation"])
+    if not settings.get("hierarchy"):
+        return []
+    if table.empty:
+        return ["Each total is forecast on its own, so the forecasts do not add up."]
+    weights = table.dropna(subset="weight").groupby("method", sort=False).weight.first()
+    weights = weights[weights >= 0.005].sort_values(ascending=False, kind="stable")
+    how = METHOD_NAMES[weights.index[0]]
+    if len(weights) > 1:
+        how = joined(
+            [f"{METHOD_NAMES[name]} ({percent(share)})" for name, share in weights.items()]
+        )
+    levels = table.groupby("level", sort=False).n.first()
+    said = f"The forecasts are means, and add up over {len(levels)} levels, by {how}."
+    mase = table.pivot(index="level", columns="method", values="mase").loc[levels.index]
+    if mase.base.isna().all():
+        return [f"{said} There was no backtest to judge that by."]
+    shown = {"base": "before", "reconciled": "after", **({} if brief else METHOD_NAMES)}
+    mase = mase[list(shown)]
+    rows = [[name, f"{levels[name]:,}", *map(ratio, own)] for name, *own in mase.itertuples()]
+    rows.append(["mean of levels", "", *map(ratio, mase.mean())])
+    return [
+        f"{said} Mean MASE in the backtest, before and after:",
+        Table(["level", "series", *shown.values()], rows, "l" + "r" * (len(shown) + 1)),
+        "All other evidence is about the forecasts before reconciliation.",
+    ]
+
+
+def with_totals(sections: list[Section], evidence: SeriesTables) -> list[Section]:
+    """A series' story, with its `totals` before its forecast."""
+    totals = evidence["totals"]
+    if totals.empty:
+        return sections
+    write, rows = column_format(totals.forecast), []
+    for row in totals.to_dict("records"):
+        bounds = [
+            " to ".join(write(row[f"forecast-{side}-{level}"]) for side in ("lo", "hi"))
+            for level in evidence.levels
+        ]
+        rows.append([plural(row["steps"], "step"), write(row["forecast"]), *bounds])
+    headings = ["first", "mean", *(f"{level}% interval" for level in evidence.levels)]
+    table = Table(headings, rows, "n" + "r" * (len(headings) - 1))
+    return [*sections[:-1], Section("Totals", [table]), sections[-1]]

@@ -1,0 +1,52 @@
+"""A champion's forecasts add up as its selection's did."""
+
+import pandas as pd
+import pytest
+from hierarchy.shops import KEYS, SHOPS, assert_adds_up, shops
+
+import foresift
+from foresift.errors import ForesiftWarning
+from foresift.production.models import Models
+from foresift.production.pyfunc import forecast_history
+from foresift.tables import to_frame
+
+
+@pytest.fixture(scope="module")
+def result():
+    return foresift.select(shops(), **SHOPS | {"transform": ["log"]}, totals=[3])
+
+
+@pytest.fixture(scope="module")
+def champion(result, tmp_path_factory):
+    Models.of(result, "first").save(folder := tmp_path_factory.mktemp("models") / "models")
+    return Models.load(folder)
+
+
+def test_the_same_data_gives_the_selections_forecasts_and_totals(result, champion):
+    pd.testing.assert_frame_equal(forecast_history(champion, shops()), result.forecasts, rtol=1e-8)
+    totals = champion.refit(result.panel).totals(result.panel, [3], (80, 95))
+    pd.testing.assert_frame_equal(to_frame(totals), result.totals, rtol=1e-8)
+
+
+def test_joined_ids_serve_as_well_as_their_columns(result, champion):
+    table = shops()
+    table = table.assign(unique_id=table[KEYS].agg("/".join, axis=1)).drop(columns=KEYS)
+    pd.testing.assert_frame_equal(forecast_history(champion, table), result.forecasts, rtol=1e-8)
+
+
+def test_they_add_up_after_one_series_is_promoted(champion):
+    later = foresift.select(shops(80), **SHOPS | {"candidates": "naive", "criteria": None})
+    mixed = champion.adopting(Models.of(later, "second"), ["north/n2/tea"])
+    found = forecast_history(mixed, shops(80))
+    assert set(found.query("model == 'Naive'").unique_id) == {"north/n2/tea"}
+    assert_adds_up(found)
+
+
+def test_they_add_up_when_a_series_has_gone(champion):
+    with pytest.warns(ForesiftWarning, match="lacks 'north/n1/coffee'"):
+        assert_adds_up(forecast_history(champion, shops()[72:]))
+
+
+def test_another_hierarchy_is_another_task(champion):
+    other = foresift.select(shops(), **SHOPS | {"id": KEYS, "hierarchy": ["region"]})
+    assert "'hierarchy' was" in champion.changed_task(Models.of(other, "second"))
