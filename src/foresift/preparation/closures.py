@@ -28,6 +28,8 @@ def find_closures(
     values: Floats,
 ) -> list[Closure]:
     """`values` end before the row `stop`. What one rule explains is no evidence for the next."""
+    if not (values == 0).any():
+        return []
     rows, found, left = np.arange(stop - len(values), stop + timeline.horizon), [], values.copy()
     for cause, kinds, fewest, chance in _rules(timeline, drivers, series, rows, values == 0):
         if not (left == 0).any():
