@@ -62,7 +62,17 @@ def test_every_mixture_of_faults_gets_an_ordered_forecast(shape, driven):
     assert not result.series.reason.fillna("").str.contains("Error").any()
     bands = result.forecasts[["forecast-lo-95", "forecast-lo-80", "forecast-hi-80"]].to_numpy()
     assert result.forecasts.unique_id.nunique() >= 23
+    largest = table.y.abs().groupby(table.unique_id.astype(str)).max()
+    assert (bands[:, 2] <= 100 * result.forecasts.unique_id.astype(str).map(largest)).all()
     assert np.isfinite(result.forecasts.forecast).all() and (np.diff(bands) >= 0).all()
+
+
+def test_a_spike_in_the_last_value_widens_the_interval_toward_it_and_not_past_it():
+    y = np.random.default_rng(0).normal(100, 5, 60)
+    y[-1] = 2000
+    first = foresift.select(y, horizon=3).forecasts.iloc[0]
+    assert first.forecast == pytest.approx(100, rel=0.05)
+    assert 0 < first["forecast-lo-95"] and 300 < first["forecast-hi-95"] < 2000
 
 
 def test_a_series_whose_only_zeros_precede_its_launch_may_have_drivers():

@@ -47,7 +47,11 @@ def heed(found: Prepared, forecasts: Forecasts) -> None:
     """`forecasts` are all the selectors' at one origin."""
     value, spread = forecasts.value, forecasts.spread
     if found.doubt:
-        spread[:] = np.hypot(spread, DOUBT * found.doubt)
+        distance = np.full(value.shape, abs(found.doubt))
+        if found.doubt < 0 and not found.logit:  # a spike: in logs, as the interval is
+            above = value > 0
+            distance[above] = value[above] * np.log1p(distance[above] / value[above])
+        spread[:] = np.hypot(spread, DOUBT * distance)
         forecasts.power[:] = 2 if found.doubt > 0 else 0
     if found.logit:
         spread[:], forecasts.power[:] = found.logit.spread(value, spread), 1

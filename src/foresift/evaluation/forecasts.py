@@ -14,6 +14,9 @@ from foresift.settings.evaluation import Loss
 
 WIDEST_SPREAD = 2.0
 """In logs. The mean of a wider distribution rests on outcomes that were never seen."""
+MOST_STRETCH = 10.0
+"""Logs or another power put a quantile at most this many times as far up as levels would. Beyond
+that the spread dwarfs the forecast, and an exponential of their ratio means nothing."""
 
 
 @dataclass
@@ -72,14 +75,19 @@ class Forecasts:
 
     def quantile(self, deviations: Floats | float) -> Floats:
         """The value that lies this many standard deviations from the median."""
-        flat = _bend(self.median.ravel(), (self.spread * deviations).ravel(), self.power.ravel())
+        medians, distances = self.median.ravel(), (self.spread * deviations).ravel()
+        furthest = medians + MOST_STRETCH * np.maximum(distances, 0)
+        flat = np.minimum(_bend(medians, distances, self.power.ravel()), furthest)
         return flat.reshape(self.value.shape)
 
     def standardise(self, actuals: Floats) -> Floats:
         """How many standard deviations each actual lies from the median. NaN where the forecast
         was certain and right, as on a closed day, which says nothing about its spread."""
         actuals = np.broadcast_to(actuals, self.value.shape).ravel()
-        distances = _straighten(self.median.ravel(), actuals, self.power.ravel())
+        medians = self.median.ravel()
+        distances = _straighten(medians, actuals, self.power.ravel())
+        nearest = (actuals - medians) / MOST_STRETCH
+        distances = np.where(nearest > 0, np.maximum(distances, nearest), distances)
         with np.errstate(all="ignore"):
             return distances.reshape(self.value.shape) / self.spread
 
