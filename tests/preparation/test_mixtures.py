@@ -72,7 +72,7 @@ def test_a_spike_in_the_last_value_widens_the_interval_toward_it_and_not_past_it
     y[-1] = 2000
     first = foresift.select(y, horizon=3).forecasts.iloc[0]
     assert first.forecast == pytest.approx(100, rel=0.05)
-    assert 0 < first["forecast-lo-95"] and 300 < first["forecast-hi-95"] < 2000
+    assert first["forecast-lo-95"] > 0 and 300 < first["forecast-hi-95"] < 2000
 
 
 def test_a_series_whose_only_zeros_precede_its_launch_may_have_drivers():

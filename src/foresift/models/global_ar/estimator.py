@@ -6,11 +6,12 @@ with everything in units of the series' mean absolute change.
 
 import json
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 
 from foresift.arrays import Floats, Ints, ranges
+from foresift.compiled import kernel
 from foresift.models.estimator import Candidate, Estimator, Fits, Model
 from foresift.models.global_ar.settings import GlobalAutoregression
 from foresift.status import Status
@@ -21,14 +22,24 @@ MOST_ROWS, ROWS_PER_COEFFICIENT = 4_000, 5
 ROUNDS, PENALTY = 4, 5.0
 
 
+@kernel
 def _terms(y: Floats, ends: Ints, order: int) -> tuple[Floats, Floats]:
-    """The terms after each number of known points, and their unit."""
-    changes, counts = np.diff(y, prepend=y[0]), np.maximum(ends - 1, 1)
-    units = np.cumsum(np.abs(changes))[ends - 1] / counts
-    places, drift = ends[:, None] - 1 - np.arange(order), (y[ends - 1] - y[0]) / counts
-    lags = np.where(places > 0, changes[np.maximum(places, 0)], drift[:, None])
-    gap = (np.cumsum(y - y[0])[ends - 1] / ends - (y[ends - 1] - y[0])) / np.sqrt(ends)
-    return np.column_stack([lags, drift, gap]) / units[:, None], units
+    """The terms after each number of known points, in rising order, and their unit."""
+    terms, units = np.zeros((len(ends), order + 2)), np.zeros(len(ends))
+    moved, total, known = 0.0, 0.0, 1
+    for row, end in enumerate(ends):
+        for t in range(known, end):
+            moved, total = moved + abs(y[t] - y[t - 1]), total + (y[t] - y[0])
+        known, risen = end, y[end - 1] - y[0]
+        unit = units[row] = moved / max(end - 1, 1)
+        if unit > 0:
+            drift = risen / max(end - 1, 1)
+            for lag in range(order):
+                t = end - 1 - lag
+                terms[row, lag] = (y[t] - y[t - 1] if t > 0 else drift) / unit
+            terms[row, order] = drift / unit
+            terms[row, order + 1] = (total / end - risen) / np.sqrt(end) / unit
+    return terms, units
 
 
 class GlobalEstimator(Estimator):
@@ -64,13 +75,18 @@ class GlobalEstimator(Estimator):
         assert windows.learned is not None
         learned = windows.learned
 
+        @lru_cache(maxsize=1)
+        def fitted(window: int) -> Floats:
+            """At every step from each earlier point. A window's steps are described in a row."""
+            y, table = windows.sample(window), _loaded(learned[window])[:, :-1]
+            terms, units = _terms(y, np.arange(FEWEST_KNOWN, len(y)), table.shape[1] - 2)
+            return y[FEWEST_KNOWN - 1 : -1] + table @ terms.T * units
+
         def describe(window: int, step: int, candidate: int) -> Model:
-            y, own = windows.sample(window), _loaded(learned[window])[step, :-1]
-            ends = np.arange(FEWEST_KNOWN, len(y) - step)
-            terms, units = _terms(y, ends, len(own) - 2)
-            errors = y[ends + step] - y[ends - 1] - np.nan_to_num(terms @ own) * units
-            names = [*(f"change{lag}" for lag in range(1, len(own) - 1)), "drift", "reversion"]
-            return Model(names, own, np.full(len(own), np.nan), errors, overlap=step)
+            own = _loaded(learned[window])[step, :-1]
+            later = windows.sample(window)[FEWEST_KNOWN + step :]
+            errors = later - fitted(window)[step, : len(later)]
+            return Model(_names(len(own)), own, np.full(len(own), np.nan), errors, overlap=step)
 
         fits = Fits.empty((len(windows), horizon, 1), describe)
         for window in np.flatnonzero(windows.lengths >= FEWEST_KNOWN).tolist():
@@ -93,6 +109,11 @@ def _least_absolute(terms: Floats, target: Floats) -> Floats:
         errors = target - terms @ coefficients
     sizes = np.minimum(np.abs(errors), np.quantile(np.abs(errors), 0.98))
     return np.append(coefficients, np.sqrt(np.pi / 2) * sizes.mean())
+
+
+@cache
+def _names(count: int) -> list[str]:
+    return [*(f"change{lag}" for lag in range(1, count - 1)), "drift", "reversion"]
 
 
 @lru_cache(maxsize=64)
