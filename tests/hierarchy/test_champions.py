@@ -2,7 +2,7 @@
 
 import pandas as pd
 import pytest
-from hierarchy.shops import KEYS, SHOPS, assert_adds_up, shops
+from hierarchy.shops import KEYS, SHOPS, assert_adds_up, shops, wide
 
 import foresift
 from foresift.errors import ForesiftWarning
@@ -45,6 +45,14 @@ def test_they_add_up_after_one_series_is_promoted(champion):
 def test_they_add_up_when_a_series_has_gone(champion):
     with pytest.warns(ForesiftWarning, match="lacks 'north/n1/coffee'"):
         assert_adds_up(forecast_history(champion, shops()[72:]))
+
+
+def test_they_add_up_when_a_new_series_appears(champion):
+    table = shops()
+    new = table[70:72].assign(region="west", shop="w1")
+    found = forecast_history(champion, pd.concat([table, new]))
+    assert wide(found).loc["west/*/*", 1] == pytest.approx(30, rel=0.2)
+    assert_adds_up(found)
 
 
 def test_another_hierarchy_is_another_task(champion):

@@ -1,5 +1,7 @@
 """Hierarchies from the data to the record."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,6 +14,7 @@ from foresift.chain.batch import run_batch
 from foresift.chain.run import run_chain
 from foresift.errors import DataError, SettingsError
 from foresift.record.verification import verify
+from foresift.runtime.checkpoints import Checkpoints
 from foresift.tables import concatenate, to_frame
 
 pytestmark = pytest.mark.filterwarnings(
@@ -149,11 +152,14 @@ def test_a_series_that_fails_late_is_left_out_and_the_others_keep_their_size():
     assert wide(result.forecasts).loc["north/n1/tea", 4] == pytest.approx(30, abs=2)
 
 
-def test_neither_batches_nor_the_order_of_rows_matter(result):
+def test_neither_batches_checkpoints_nor_the_order_of_rows_matter(result, tmp_path):
     ingested = ingest_given(shops().sample(frac=1, random_state=0), SHOPS | {"totals": [2, 4]})
 
     def batches(plan, panel):
-        return (run_batch(plan, panel.take(part)) for part in plan.batches(panel, 4))
+        saved = Checkpoints(SimpleNamespace(folder=lambda name: tmp_path), ingested)
+        for part in plan.batches(panel, 4):
+            saved.save(part, run_batch(plan, panel.take(part)))
+            yield saved.load(part)
 
     tables = concatenate(list(run_chain(ingested.plan, ingested.panel, batches)))
     for name in ("forecasts", "effects", "totals", "nodes", "reconciliation", "node_errors"):

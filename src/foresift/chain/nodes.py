@@ -34,6 +34,7 @@ def load_nodes(data: Any, reading: ReadSettings, job: Settings, horizon: int | N
 def _with_keys(panel: Panel, job: Settings) -> Panel:
     """With its keys under the names that the job's `id` gives, however they were found."""
     names, found = list(as_list(job.id)), list(panel.keys.values())
+    names = list(panel.keys) if set(panel.keys) == set(names) else names
     if len(found) == 1 < len(names):
         parts = [name.split("/") for name in panel.ids]
         if odd := [own for own in parts if len(own) != len(names)]:

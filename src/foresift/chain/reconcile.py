@@ -75,11 +75,10 @@ class Reconciliation:
         final = coherent(structure, own, base, shown, found.weights, found.errors)
         tables = self._rewritten(np.cumsum(kept) - 1, own, final, np.where(shown, nodes, -1))
         tables["reconciliation"] = _accuracy_table(structure, shown, found)
-        uses_errors = found.weights[METHODS.index("mint")] > LEAST_WEIGHT
-        tables["node_errors"] = self._errors_table(nodes, backs, found.errors)[
-            : None if uses_errors else 0
-        ]
-        return tables
+        if found.weights[METHODS.index("mint")] > LEAST_WEIGHT:
+            tables["node_errors"] = self._errors_table(nodes, backs, found.errors)
+        empty = complete({}, tables["forecasts"]["ds"].type)
+        return {name: empty[name] for name in _OWN} | tables
 
     def _nodes(self, table: pa.Table) -> Ints:
         return positions(table["unique_id"], self._places)
@@ -148,7 +147,6 @@ class Reconciliation:
             joined = pa.concat_tables([held["effects"], steps]).combine_chunks()
             effects.append(joined.take(np.lexsort(cells(joined)[::-1])))
         tables["effects"] = pa.concat_tables(effects)
-        tables["totals"] = complete({}, tables["forecasts"]["ds"].type)["totals"]
         if settings.totals:
             correlation = np.full(changes.shape, np.nan)
             correlation[cells(tables["intervals"])] = tables["intervals"][CORRELATION].to_numpy()

@@ -93,6 +93,8 @@ def _as_text(found: Forecast) -> str:
     if (more := len(found.forecasts) - MOST_ROWS) > 0:
         lines.append(f"… and {more:,} more rows")
     lines.append("")
+    if found.totals:
+        lines += [text_table(to_frame(found.totals[:MOST_ROWS])), ""]
     lines += map(str, found.alerts[:MOST_ALERTS])
     if (more := len(found.alerts) - MOST_ALERTS) > 0:
         lines.append(
@@ -118,6 +120,7 @@ def _as_json(found: Forecast) -> str:
         "first_rows": json.loads(
             shown.to_json(orient="records", date_format="iso", double_precision=15)
         ),
+        "first_totals": found.totals[:MOST_ROWS].to_pylist() if found.totals else [],
         "output": found.output,
         "kept": found.kept and str(found.kept),
         "held": len(found.hold.series) if found.hold else 0,

@@ -8,6 +8,9 @@ from foresift.arrays import ranges
 from foresift.data.panel import Panel
 from foresift.data.report import counted
 
+STOPS = "It stops at"
+"""Opens the warning about a series that ends before its hierarchy."""
+
 
 def ending_in_zeros(panel: Panel) -> Panel:
     """The gaps that `align_ends` has added after a series' last value, as observed zeros."""
@@ -21,7 +24,7 @@ def ending_in_zeros(panel: Panel) -> Panel:
         has_gaps = not observed[first:stop].all()
         warnings[series] = (
             *(said for said in warnings[series] if has_gaps or "Each gap is filled" not in said),
-            f"It stops at {panel.calendar.label(panel.stamps[last])}, and counts as 0 in the"
+            f"{STOPS} {panel.calendar.label(panel.stamps[last])}, and counts as 0 in the"
             f" {counted(stop - last - 1, 'period')} since. If it is only late, set"
             " `align_ends: true`.",
         )

@@ -70,6 +70,8 @@ class Forecast(Place):
     selection_may_help: bool = False
     """The data is trusted and newer than the latest selection's, or the champion does not fit."""
     hold: Hold | None = None
+    totals: pa.Table | None = None
+    """If the job has `totals`."""
 
 
 class HeldBack(ForesiftError):
@@ -163,6 +165,9 @@ class ForecastRun:
         with ThreadPoolExecutor(workers) as threads, threadpool_limits(1, "blas"):
             self._refitted = self.champion.refit(self.panel, mapper=threads.map)
         self._made = issued_table(self.job, self.version.number, self.panel, self._refitted, levels)
+        # A longer total is a mismatch, which holds the whole forecast back.
+        steps = [k for k in self.settings.totals if k <= self.champion.task["horizon"]]
+        self._totals = self._refitted.totals(self.panel, steps, levels) if steps else None
 
     def monitor(self) -> None:
         """Check everything before anything is written."""
@@ -174,8 +179,8 @@ class ForecastRun:
         )
         unfit = [Alert("mismatch", "", m) for m in mismatches(self.champion, settings, panel.ids)]
         found = replace(found, alerts=[*unfit, *found.alerts, *self._tracking_alerts()])
-        accepted = self._accept_data or self._dry_run
-        self._hold = hold_of(found.alerts, panel.ids, settings.monitoring, accepted)
+        accepted, linked = self._accept_data or self._dry_run, self.champion.settings.reconciles
+        self._hold = hold_of(found.alerts, panel.ids, settings.monitoring, accepted, linked)
         self._watch = setting_aside(found, self._hold.distrusted if self._hold else [])
 
     def _selected_on(self) -> Panel | None:
@@ -202,8 +207,11 @@ class ForecastRun:
         made, output = stamped(self._made, datetime.now(UTC)), self.settings.output
         held = self._hold.series if self._hold else []
         self.issued = without(made, held)
+        self._totals = self._totals and without(self._totals, held)
         if not self._dry_run:
             self._kept = self._attach("forecasts", self.issued)
+            if self._totals:
+                self._attach("totals", self._totals)
             if held:
                 self._attach("held", only(made, held))
         if output is not None and len(self.issued):
@@ -233,6 +241,7 @@ class ForecastRun:
             wants_selection=may_help and not kinds.isdisjoint(self.settings.monitoring.reselect_on),
             selection_may_help=may_help,
             hold=hold,
+            totals=self._totals,
             run_id=run.run_id,
             link=run.link,
             outage=run.outage,

@@ -23,8 +23,11 @@ class Hold:
     reason: str
 
 
-def hold_of(alerts: list[Alert], ids: list[str], rules: Monitoring, accepted: bool) -> Hold | None:
-    """An alert without a series concerns them all. `accepted` is --accept-data."""
+def hold_of(
+    alerts: list[Alert], ids: list[str], rules: Monitoring, accepted: bool, linked: bool = False
+) -> Hold | None:
+    """An alert without a series concerns them all. `accepted` is --accept-data. Forecasts that are
+    `linked` by reconciliation all rest on each series' data, and add up only together."""
     kinds = {"mismatch"}
     if not accepted:
         kinds |= {*rules.hold_on, *["suspect"] * rules.hold_suspect}
@@ -33,7 +36,7 @@ def hold_of(alerts: list[Alert], ids: list[str], rules: Monitoring, accepted: bo
         return None
     named = {alert.unique_id for alert in causes}
     distrusted = {alert.unique_id for alert in causes if alert.kind in _OF_THE_INPUT}
-    whole = "" in named or 2 * len(named) > len({*ids, *named})
+    whole = linked or "" in named or 2 * len(named) > len({*ids, *named})
     if whole:
         named = {*ids, *named} - {""}
         distrusted = named if distrusted else set()

@@ -25,6 +25,12 @@ def _named(champion: Models, settings: Settings) -> Iterator[tuple[str, Any, Any
     before = champion.settings
     if settings.horizon:
         yield "horizon", champion.task["horizon"], settings.horizon
+    elif max(settings.totals, default=0) > champion.task["horizon"]:
+        yield "horizon", champion.task["horizon"], settings.totals[-1]
+    if settings.hierarchy or before.hierarchy:
+        yield "hierarchy", list(map(list, before.hierarchy)), list(map(list, settings.hierarchy))
+    if settings.hierarchy and before.hierarchy:
+        yield "reconcile", before.reconcile, settings.reconcile
     # A season that the data was too short for is in the settings and not in the task.
     if settings.season and settings.season != before.season:
         yield "season", sorted(champion.task["seasons"]), sorted(set(settings.season) - {1})

@@ -191,6 +191,8 @@ class Models:
         }
         if reading.align_ends is None:
             fixed["align_ends"] = own.align_ends
+        if reading.id is None and own.hierarchy:
+            fixed["id"] = own.id
         if reading.query and not reading.timezone:
             # A database's dates name no zone of their own.
             fixed["timezone"] = self.task["timezone"]
@@ -255,9 +257,8 @@ class Models:
                     raise ValueError(f"{path.name} has been changed")
             series, members, intervals = map(pq.read_table, paths.values())
             columns, pooled = index.get("columns", {}), load_fits(index.get("pooled", ()), folder)
-            reconciling = index.get("reconciling") and Reconciling.load(
-                index["reconciling"], folder
-            )
+            entry = index.get("reconciling")
+            reconciling = Reconciling.load(entry, folder) if entry else None
             tables = series, members, intervals
             return cls(index["settings"], index["task"], *tables, columns, pooled, reconciling)
         except (OSError, ValueError, KeyError) as error:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,8 @@ from foresift.chain.refit import Refitted
 from foresift.data.panel import Panel
 from foresift.evaluation.diebold_mariano import holm
 from foresift.evaluation.origins import Origins
+from foresift.hierarchy.ends import STOPS
+from foresift.hierarchy.structure import are_totals
 from foresift.production import data_checks as arrivals
 from foresift.production import scoring
 from foresift.production.checks import MOST_LOST_WEIGHT, coverage_p_values, error_p_values
@@ -75,6 +78,8 @@ def watch(
     if before is not None:
         alerts += [Alert("revised", *f) for f in arrivals.revised(panel, dates, before, rules)]
         alerts += [Alert("suspect", *f) for f in arrivals.suspect(panel, dates, before, rules)]
+    if champion.settings.hierarchy:
+        alerts = _of_hierarchy(panel, alerts)
     alerts += _error_alerts(panel.ids, errors, rules.significance)
     alerts += _model_alerts(panel, dates, champion, refitted, rules.significance)
     # A series that has gone is waited for until a selection retires it.
@@ -82,6 +87,20 @@ def watch(
     waiting = pa.concat_tables([fresh, waiting], promote_options="default")
     ledger = Ledger(calendar_of(panel), waiting, errors, series, values)
     return Watch(alerts, scored.drop_columns(scoring.SPREAD), ledger, before)
+
+
+def _of_hierarchy(panel: Panel, alerts: list[Alert]) -> list[Alert]:
+    """A total's data changes with every new series, so only the series' own is judged. One that
+    stops early has been continued with zeros, which must not hide that it is late."""
+    totals = set(compress(panel.ids, are_totals(panel.keys)))
+    late = {
+        name: Alert("stale", name, said)
+        for name, warnings in zip(panel.ids, panel.warnings, strict=True)
+        for said in warnings
+        if said.startswith(STOPS)
+    }
+    own = [a for a in alerts if not (a.kind == "stale" and a.unique_id in late)]
+    return [alert for alert in (*late.values(), *own) if alert.unique_id not in totals]
 
 
 def _failing(p_values: Floats, level: float) -> list[int]:

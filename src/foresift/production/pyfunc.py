@@ -67,7 +67,7 @@ def forecast_history(models: Models, history: pd.DataFrame) -> pd.DataFrame:
         history = history.filter(dict.fromkeys([*named, *models.task["regressors"]]))
     panel = models.read(history, ReadSettings(**reading)).panel
     for name, known, problem in zip(panel.ids, models.has(panel.ids), panel.problems, strict=True):
-        if problem or not (known or models.pooled):
+        if problem or not (known or models.pooled or own.hierarchy):
             cause = problem or "it had no part in the selection, so it has no model."
             raise ModelError(f"series '{name}': {cause} Leave it out, or select again.")
     return to_frame(models.refit(panel, check=False).table(panel, models.settings.levels))

@@ -100,9 +100,8 @@ def check_replay(
     if len(causes) > 1 or found.causes[causes[0]] > MOST_SERIES_SHOWN:
         counts = ", ".join(f"{found.causes[cause]:,} series {cause}" for cause in causes)
         details.append(f"In all: {counts}.")
-    summary = (
-        f"The replay differs in {len(dict(found.counted)):,} series. {_EXPLANATIONS[causes[0]]}"
-    )
+    count = len({name for name, _ in found.counted})
+    summary = f"The replay differs in {count:,} series. {_EXPLANATIONS[causes[0]]}"
     return Check("replay", summary, details + notes, causes[0])
 
 
@@ -182,12 +181,10 @@ class _Replay:
             if self.same_code and len(new) and old.column_names != new.column_names:
                 by_series[ids[0]].append(Difference(name, ids[0], "has other columns"))
         files = self.record.provenance["tables"]
-        if by_series and "forecasts" in recorded:
-            # Reconciled forecasts come after the batches that hold their members.
-            earlier = [name for name in attribution.TABLES if name not in recorded]
-            recorded = recorded | (
-                rows_of(self.record.tables, list(by_series), earlier) if earlier else {}
-            )
+        # Reconciled forecasts come after the batches that hold their members.
+        earlier = [name for name in attribution.TABLES if name not in recorded]
+        if by_series and earlier and "forecasts" in recorded:
+            recorded = recorded | rows_of(self.record.tables, list(by_series), earlier)
         for series, differences in by_series.items():
             old, new = (
                 rows_of(side, [series], [name for name in attribution.TABLES if name in side])
