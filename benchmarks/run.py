@@ -11,6 +11,7 @@ HERE = Path(__file__).resolve().parent
 BENCHMARKS = {
     "default_job": ["accuracy.py", "--only", "speed"],
     "business": ["business.py"],
+    "hierarchy": ["hierarchy_scale.py"],
     "backtest": ["backtest.py"],
     "quasi_likelihood": ["quasi_likelihood.py"],
     "oga": ["oga.py"],

@@ -7,6 +7,7 @@ from samples import ahead, autoregression, dated, monthly
 import foresift
 from foresift.chain.batch import run_batch
 from foresift.chain.ingest import ingest
+from foresift.chain.prepare import Preparer
 from foresift.chain.run import run_chain
 from foresift.production.models import Models
 from foresift.production.pyfunc import forecast_history
@@ -154,3 +155,20 @@ def test_a_pooled_family_cannot_be_kept_independent_or_share_a_pool():
         parse_settings({"candidates": "trees", "pooled": False})
     with pytest.raises(foresift.SettingsError, match="pool of its own"):
         parse_settings({"candidates": ["trees", "naive"]})
+
+
+def test_a_series_that_breaks_the_shared_fits_fails_alone(monkeypatch, caplog):
+    observe = Preparer.observe
+
+    def faulty(self, raw, window, cleaner):
+        if raw.sample(window).sum() > 1e7:
+            raise IndexError("a fault that one series brings out")
+        return observe(self, raw, window, cleaner)
+
+    monkeypatch.setattr(Preparer, "observe", faulty)
+    table = chain()
+    table.loc[table.unique_id == "s05", "y"] *= 1e6
+    result = foresift.select(table, **KEYS)
+    assert list(result.series.query("status == 'failed'").unique_id) == ["s05"]
+    assert "trees" in set(result.members.selector)
+    assert "does not learn from s05" in caplog.text

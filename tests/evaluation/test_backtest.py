@@ -21,10 +21,11 @@ def test_mase_is_scaled_by_what_was_known_at_each_origin(window):
 def test_a_selector_that_drops_out_at_the_last_origin_stays_in_the_backtest():
     y = sales(1, 60)
     y[-1] = 0
-    result = foresift.select(y, horizon=2, season=12)
+    keys = {"horizon": 2, "season": 12, "outliers": "keep"}
+    result = foresift.select(y, **keys)
     assert "theta_log" not in set(result.members.selector)
     assert "theta_log" in set(result.accuracy.selector)
     table = result.backtest.pivot(index=["cutoff", "h"], columns="selector", values="forecast")
-    shorter = foresift.select(y[:-1], horizon=2, season=12).members.query("h == 1")
+    shorter = foresift.select(y[:-1], **keys).members.query("h == 1")
     last = table.xs(1, level="h").iloc[-1]
     assert list(last[shorter.selector]) == pytest.approx(list(shorter.forecast))

@@ -48,7 +48,7 @@ def test_a_data_file_needs_no_config_and_keeps_its_flags(job):
 
 @pytest.mark.filterwarnings("ignore::foresift.errors.ForesiftWarning")
 def test_a_config_alone_is_enough_and_one_bad_series_stops_nothing(job):
-    job.configure(candidates=None, criteria=None, transform=None)
+    job.configure(candidates=None, criteria=None, transform=None, max_gap_share=0.15)
     holes = frame(holes=np.where(np.arange(96) % 3 == 2, 1.0, np.nan))
     job.receive(pd.concat([mixed_panel(), holes]))
     found = job.call("forecast", job.config, "--direct", "--strict", status=1)

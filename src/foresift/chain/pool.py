@@ -13,6 +13,7 @@ from functools import partial
 import numpy as np
 
 from foresift.arrays import Ints
+from foresift.chain.culprits import despite_bad_series
 from foresift.chain.detrend import detrend_pool
 from foresift.chain.evaluate import evaluate
 from foresift.chain.plan import Plan
@@ -21,6 +22,7 @@ from foresift.chain.refusals import refuse_series
 from foresift.data.panel import Panel
 from foresift.effects.design import FEWEST_ROWS
 from foresift.effects.pooling import Sampled, pool_effects, sampled
+from foresift.evaluation.backtest import Backtest
 from foresift.evaluation.origins import Origins
 from foresift.evaluation.panel_evidence import write_evidence
 from foresift.pooled import BACKTEST, EFFECTS, Pooled, PooledFit
@@ -50,15 +52,19 @@ def pool(plan: Plan, panel: Panel) -> Plan:
         fits = [PooledFit(name, at, content) for at in cutoffs if (content := fit(at))]
         return replace(plan, pooled=Pooled((*plan.pooled.fits, *fits)))
 
+    def sparing(fit: Callable[..., str | None]) -> Callable[[int], str | None]:
+        return lambda cutoff: despite_bad_series(partial(fit, cutoff), order, panel.ids)
+
     if plan.pooling and plan.effects_steps:
-        plan = learn(EFFECTS, dates.cutoffs(1), partial(_effects, plan, panel, order))
+        plan = learn(EFFECTS, dates.cutoffs(1), sparing(partial(_effects, plan, panel)))
     for position in trained:
         own = plan.pools[position]
-        train = partial(_train, plan, panel, order, position)
+        train = sparing(partial(_train, plan, panel, position))
         plan = learn(own.selector_names()[0], dates.cutoffs(own.cutoffs()), train)
     if plan.pooling and plan.decision == "combine" and len(order) >= FEWEST_SERIES_TESTED:
-        part = panel.take(order[: min(len(order) // SHARE_TESTED + 10, MOST_SERIES_TESTED)])
-        if backtest := evaluate(prepare(plan, part)):
+        tested = order[: min(len(order) // SHARE_TESTED + 10, MOST_SERIES_TESTED)]
+        part, backtest = despite_bad_series(partial(_tested, plan, panel), tested, panel.ids)
+        if backtest:
             names, targets = plan.names[:-1], part.stamps[backtest.rows]
             plan = learn(
                 BACKTEST,
@@ -112,7 +118,12 @@ def _sample(
     return panel.take(started[:count]), Origins(every, ends[:count], np.zeros_like(every))
 
 
-def _effects(plan: Plan, panel: Panel, order: Ints, cutoff: int) -> str | None:
+def _tested(plan: Plan, panel: Panel, series: Ints) -> tuple[Panel, Backtest | None]:
+    part = panel.take(series)
+    return part, evaluate(prepare(plan, part))
+
+
+def _effects(plan: Plan, panel: Panel, cutoff: int, order: Ints) -> str | None:
     part, origins = _sample(panel, order, cutoff, MOST_SERIES_FOR_EFFECTS, MOST_POINTS_FOR_EFFECTS)
     preparer = Preparer(plan, part)
     fits: list[Sampled] = []
@@ -126,7 +137,7 @@ def _effects(plan: Plan, panel: Panel, order: Ints, cutoff: int) -> str | None:
     return pool_effects(preparer.adjuster.designer.layout, fits)
 
 
-def _train(plan: Plan, panel: Panel, order: Ints, position: int, cutoff: int) -> str | None:
+def _train(plan: Plan, panel: Panel, position: int, cutoff: int, order: Ints) -> str | None:
     batch: Batch = prepare(plan, *_sample(panel, order, cutoff, MOST_SERIES, MOST_POINTS))
     detrended = detrend_pool(batch, position, to_train=True)
     with np.errstate(all="ignore"):

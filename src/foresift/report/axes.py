@@ -51,7 +51,8 @@ def date_ticks(low: float, high: float) -> Ticks:
     ends = np.array([low, high]).astype(np.int64).astype("M8[us]")
     for unit, steps in _DATE_STEPS.items():
         first, last = ends.astype(f"M8[{unit}]").astype(np.int64).tolist()
-        step = next((step for step in steps if (last - first) / step < MOST_TICKS), None)
+        most = MOST_TICKS - 2 * (unit == "D")  # a whole date is a long label
+        step = next((step for step in steps if (last - first) / step < most), None)
         if step:
             break
     step = step or 1
