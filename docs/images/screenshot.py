@@ -1,4 +1,4 @@
-"""Redraw report.png, the top of the report for configs/co2.yaml. Needs chromium on PATH."""
+"""Redraw report.png, the top of the report for configs/shop.yaml. Needs chromium on PATH."""
 
 import io
 import shutil
@@ -16,7 +16,7 @@ QUIET = ["--disable-background-networking", "--disable-component-update", "--dis
 
 
 def main() -> None:
-    report = render_report(foresift.select(HERE.parent.parent / "configs" / "co2.yaml"))
+    report = render_report(foresift.select(HERE.parent.parent / "configs" / "shop.yaml"))
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=QUIET)
         page = browser.new_page(viewport={"width": WIDTH, "height": 1600})
