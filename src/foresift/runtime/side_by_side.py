@@ -3,7 +3,7 @@
 import contextvars
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import TypeVar
 
 Item = TypeVar("Item")
@@ -24,8 +24,15 @@ def in_order(
             # The context tells Prefect which flow a task belongs to.
             flying.append(threads.submit(contextvars.copy_context().run, function, item))
             if len(flying) > slots + ahead:
-                yield flying.popleft().result()
+                yield _result(flying.popleft())
         while flying:
-            yield flying.popleft().result()
+            yield _result(flying.popleft())
     finally:
         threads.shutdown(wait=False, cancel_futures=True)
+
+
+def _result(future: Future[Value]) -> Value:
+    """Once a library such as polars has its own signal handler, Ctrl-C ends no endless wait."""
+    while not wait([future], timeout=0.2).done:
+        pass
+    return future.result()
