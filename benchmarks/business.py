@@ -15,6 +15,7 @@ from commands import run_command
 from panel_tasks import TASKS, Task
 from panels import given, settings_of
 from peer_environment import HERE, ONE_THREAD, peer_python
+from threadpoolctl import threadpool_limits
 from timing import seconds, warm_seconds
 
 import foresift
@@ -62,6 +63,7 @@ def hourly() -> None:
 
 
 if __name__ == "__main__":
+    threadpool_limits(1)
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
         for part in sys.argv[1:] or ("daily", "hourly"):
