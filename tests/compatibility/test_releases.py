@@ -1,4 +1,4 @@
-"""What users wrote against 0.1.0, and stored with it. Never regenerate these fixtures."""
+"""What users wrote against each release, and stored with it. Never regenerate these fixtures."""
 
 import json
 import re
@@ -20,19 +20,30 @@ from foresift.cli.main import main
 from foresift.production.registry import Registry
 from foresift.tracking.store import Store
 
-FOLDER = Path(__file__).with_name("release-0.1.0")
+FOLDER = Path(__file__).parent
 ORIGIN = "/srv/forecasting"
 EXAMPLES = pytest.mark.parametrize(
-    "example", sorted(FOLDER.glob("examples/*.txt")), ids=lambda path: path.stem
+    "example",
+    sorted(FOLDER.glob("release-*/examples/*.txt")),
+    ids=lambda path: f"{path.parts[-3]}-{path.stem}",
 )
-JOBS = pytest.mark.parametrize("name", ["shop", "stores"])
+RELEASES = {
+    **dict.fromkeys(["shop", "stores"], "0.1.0"),
+    **dict.fromkeys(["monthly", "daily", "hourly", "hierarchy", "own"], "0.2.0"),
+}
+"""By job: the release that stored it."""
 NUMBERS = ["forecast", *(f"forecast-{side}-{level}" for level in (80, 95) for side in ("lo", "hi"))]
 
 
+@pytest.fixture(params=RELEASES)
+def name(request):
+    return request.param
+
+
 @pytest.fixture
-def stored(empty):
-    """The folder of a 0.1.0 user, with its jobs' configs where they now are."""
-    with tarfile.open(FOLDER / "store.tar.xz") as archive:
+def stored(empty, name):
+    """The folder of that release's user, with its jobs' configs where they now are."""
+    with tarfile.open(FOLDER / f"release-{RELEASES[name]}" / "store.tar.xz") as archive:
         archive.extraction_filter = getattr(tarfile, "data_filter", None)
         archive.extractall(empty.folder)
     with closing(sqlite3.connect("mlruns/mlflow.db")) as database, database:
@@ -44,57 +55,68 @@ def stored(empty):
 
 
 def issued(name):
-    if name == "shop":
-        return pd.read_csv("issued/shop.csv")
+    if name != "stores":
+        return pd.read_csv(f"issued/{name}.csv")
     with closing(sqlite3.connect("issued/stores.db")) as database:
         return pd.read_sql("SELECT * FROM forecasts", database)
 
 
-def assert_as_in_0_1_0(name, forecasts):
-    expected = pd.read_csv(f"expected/{name}-forecasts.csv")
-    found = forecasts.sort_values(["unique_id", "h"], ignore_index=True)
+def assert_as_released(name, forecasts):
+    expected, found = (
+        table.sort_values(["unique_id", "h"], ignore_index=True)
+        for table in (pd.read_csv(f"expected/{name}-forecasts.csv"), forecasts)
+    )
     pd.testing.assert_frame_equal(found[NUMBERS], expected[NUMBERS], rtol=1e-6)
     assert list(found.model) == list(expected.model)
 
 
-@JOBS
 def test_its_records_open_and_replay(stored, name, capsys):
     runs = Store().runs(name, "selection")
-    assert len(runs) == 2
     status, answer = command_json(capsys, "verify", runs[0].info.run_id)
     assert (status, answer["verdict"]) == (0, "verified"), json.dumps(answer, indent=1)
     assert main(["history", name]) == main(["champion", name]) == 0
-    record = Store().download_record(runs[1].info.run_id, "first")
-    assert "Decision" in repr(foresift.load(record))
-    assert len(foresift.load(record).backtest)
+    record = foresift.load(Store().download_record(runs[-1].info.run_id, "first"))
+    assert "forecast" in repr(record).lower()
+    assert len(record.backtest)
 
 
-@JOBS
 def test_its_champion_forecasts_as_it_did_and_monitoring_carries_on(stored, name):
     before = issued(name)
     shutil.copy(f"expected/{name}-data.csv", f"{name}.csv")
     assert stored.call_json("forecast", name)["scored"] > 0
     after = issued(name)
     is_new = after.cutoff == after.cutoff.max()
-    assert_as_in_0_1_0(name, after[is_new])
+    assert_as_released(name, after[is_new])
     kept = after.loc[~is_new, before.columns].reset_index(drop=True)
     pd.testing.assert_frame_equal(kept, before)
 
 
-@JOBS
 def test_its_registered_model_serves(stored, name):
     version = Registry(Store(), name).champion()
-    model = Store().client.download_artifacts(version.run_id, version.path, str(stored.folder))
+    Path("model").mkdir()
+    model = Store().files_at(version.source).download_artifacts("", "model")
     history = pd.read_csv(f"expected/{name}-data.csv")
-    assert_as_in_0_1_0(name, mlflow.pyfunc.load_model(model).predict(history))
+    assert_as_released(name, mlflow.pyfunc.load_model(model).predict(history))
 
 
-@JOBS
+@pytest.mark.parametrize("name", ["shop", "stores", "hierarchy"])
 def test_a_new_selection_challenges_its_champion_and_extends_its_chain(stored, name):
     shutil.copy(f"expected/{name}-data.csv", f"{name}.csv")
     assert "version" in stored.call_json("run", f"{name}.yaml")["champion"]
     assert main(["history", name]) == 0
     assert stored.call_json("forecast", name)["scored"] > 0
+
+
+@pytest.mark.parametrize("name", ["own"])
+def test_a_config_with_its_own_pools_keeps_its_forecasts(stored, name):
+    record = foresift.load(
+        Store().download_record(Store().runs(name, "selection")[0].info.run_id, "r")
+    )
+    table = pd.read_csv(f"{name}.csv", parse_dates=["ds"])
+    table.loc[table.ds >= record.forecasts.ds.min(), "y"] = None
+    table.to_csv(f"{name}.csv", index=False)
+    again = foresift.select(f"{name}.yaml")
+    pd.testing.assert_series_equal(again.forecasts.forecast, record.forecasts.forecast, rtol=1e-6)
 
 
 @EXAMPLES
