@@ -15,6 +15,7 @@ _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
     "series": ("a series to keep; may be repeated", _REPEATED | {"metavar": "NAME"}),
     "regressors": ("a column that models may use, or all; may be repeated", _COLUMNS),
     "future": ("a table of the regressors' coming values", {"metavar": "FILE"}),
+    "future_query": ("the query for that table, on a database", {"metavar": "SQL"}),
     "holidays": ("a country or market (DE, DE-BY, NYSE), or column:NAME", {"metavar": "PLACE"}),
     "static": ("a column with one fact about each series; may be repeated", _COLUMNS),
     "freq": ("the frequency, such as monthly, trading or 15min", {}),

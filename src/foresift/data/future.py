@@ -26,7 +26,7 @@ from foresift.data.sources.opening import open_source
 from foresift.data.table import Column, Table
 from foresift.errors import DataError
 from foresift.settings.base import as_list
-from foresift.settings.reading import ReadSettings
+from foresift.settings.reading import ReadSettings, is_database
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ def future_regressors(
     rows, names = spaced.rows, tuple(columns_of(drivers))
     ahead = dict(compress(drivers.items(), known_ahead(drivers, settings)))
     given = None
-    if settings.future is not None:
+    if settings.plan_source is not None:
         if not ahead:
             raise DataError(
                 "`future` is given, but no regressor is known in advance. Declare each as in "
@@ -132,16 +132,20 @@ def _read_future(
 ) -> tuple[Rows, Drivers]:
     """The future table as rows of the same series as `rows`, and what its columns are."""
     # The two tables may be of different kinds, but they write their cells the same way.
-    shared = ("missing", "decimal", "aggregate", "max_bytes", "max_rows", "max_columns")
+    shared = ["missing", "decimal", "aggregate", "max_bytes", "max_rows", "max_columns"]
+    shared += ["query_timeout", "password_env"]
     names = {name: {"categorical": values is not None} for name, values in ahead.items()}
     own = ReadSettings(**{key: getattr(settings, key) for key in shared}, regressors=names)
+    own = own.model_copy(update={"query": settings.future_query})
     dayfirst = notes.guessed("dayfirst") if settings.dayfirst is None else settings.dayfirst
     own = own.model_copy(update={"dayfirst": dayfirst, "timezone": rows.timezone})
     if calendar.within_day and calendar.step % MINUTE == 0:
         # A few numbered periods do not show how many make a day.
         own = own.model_copy(update={"freq": f"{calendar.step // MINUTE}min"})
     aside = Notes()
-    table = open_source(settings.future, own, aside).table
+    if is_database(settings.plan_source) and not settings.future_query:
+        raise DataError("It is a database. Set `future_query` to the SELECT to run on it.")
+    table = open_source(settings.plan_source, own, aside).table
     if absent := [name for name in names if not table.matches(name)]:
         raise DataError(f"The columns {listed(absent)} are missing. It has {listed(table.names)}.")
     if settings.time and all(table.matches(name) for name in as_list(settings.time)):

@@ -32,8 +32,22 @@ def is_url(data: Any) -> bool:
     return isinstance(data, str) and re.match(r"[A-Za-z][\w+.-]+://", data) is not None
 
 
+def is_bucket(data: Any) -> bool:
+    """Whether `data` is the URL of a file or folder on S3, GCS or Azure."""
+    return isinstance(data, str) and re.match(r"(?i)(s3|gs|gcs|abfss?)://", data) is not None
+
+
+def is_database(data: Any) -> bool:
+    return is_url(data) and not is_bucket(data) and not re.match(r"(?i)(https?|file)://", data)
+
+
 def refuse_password(data: Any) -> Any:
     """Settings are logged and recorded, so they must hold no password."""
+    if is_bucket(data) and (_PASSWORD.search(data) or "?" in data):
+        raise SettingsError(
+            "The URL of a bucket takes neither credentials nor options. Set them in the "
+            "environment, as with AWS_ACCESS_KEY_ID and AWS_ENDPOINT_URL."
+        )
     if is_url(data) and _PASSWORD.search(data):
         # Not a ValueError, whose report would quote the URL.
         raise SettingsError(
@@ -133,7 +147,8 @@ def _as_calendar(given: Any) -> Any:
 
 class ReadSettings(Strict):
     data: Source = None
-    """The data: a file, folder or glob relative to the config, a web address or a database URL."""
+    """The data: a file, folder or glob relative to the config or in a bucket, a web address or a
+    database URL."""
     time: Names = None
     """The column of dates, or several such as `[year, month]`. Inferred when unambiguous."""
     target: Names = None
@@ -149,6 +164,8 @@ class ReadSettings(Strict):
     the options of every numeric column that is not named."""
     future: Source = None
     """A second table with the coming values of the regressors that are known in advance."""
+    future_query: str | None = None
+    """The SQL query for that table, which runs on `future` or, without that, on `data`."""
     holidays: Annotated[HolidayCalendar | None, BeforeValidator(_as_calendar)] = None
     """Whose holidays apply: a country (DE), a part of one (DE-BY), a market (NYSE), or
     `{column: country}`."""
@@ -208,6 +225,11 @@ class ReadSettings(Strict):
     """The limit on the number of rows of a file or a query."""
     max_columns: Annotated[int, Field(ge=1)] = 100_000
     """The limit on the number of columns."""
+
+    @property
+    def plan_source(self) -> Any:
+        """Where the table of coming values is, if there is one."""
+        return self.data if self.future is None and self.future_query else self.future
 
     def options_of(self, column: str) -> Regressor:
         """The options of a regressor, or of one of its categories, such as `campaign=TV`."""
