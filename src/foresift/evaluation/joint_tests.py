@@ -53,10 +53,10 @@ def sum_over_series(
 
 
 def compare_over_series(totals: Ints, overlaps: Ints, lags: int = 0) -> Comparisons:
-    """Shape (1 + horizon, pairs): all steps together, then each. The places of `totals` are evenly
-    spaced in time, and `overlaps` goes by step."""
+    """Shape (1 + horizon, pairs): all steps together, then each. The places of `totals` are in
+    order of time, and `overlaps` goes by step."""
     _, horizon, pairs, _ = totals.shape
-    groups, steps = np.empty((2, pairs, horizon, FIELDS))
+    groups, steps = np.empty((pairs, overlaps.max(), FIELDS)), np.empty((pairs, horizon, FIELDS))
     for pair in range(pairs):
         sums, cells = (totals[:, :, pair, part].astype(np.float64) for part in (SUM, CELLS))
         sums *= UNIT
@@ -133,7 +133,7 @@ def _by_series(
     relative: bool,
     lags: int,
 ) -> Floats:
-    found = np.empty((len(bounds) - 1, len(firsts), losses.shape[2], FIELDS))
+    found = np.empty((len(bounds) - 1, len(firsts), overlaps.max(), FIELDS))
     for series in range(len(bounds) - 1):
         start, stop = bounds[series], bounds[series + 1]
         for pair in range(len(firsts)):

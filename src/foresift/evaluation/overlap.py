@@ -24,6 +24,25 @@ def overlaps(spacing: Ints, horizon: int) -> Ints:
 
 
 @kernel
+def overlaps_at(firsts: Ints, lasts: Ints, bounds: Ints, reaches: Ints) -> Ints:
+    """`overlaps` for origins at any times: the most that lie within each step's reach of one.
+
+    Series `i` owns the origins `bounds[i]:bounds[i + 1]`. Each covers the times from `firsts` to
+    `lasts`, which differ where it stands for several. The densest stretch counts, because a test
+    that took the average would reject too often there.
+    """
+    most = np.ones((len(bounds) - 1, len(reaches)), dtype=np.int64)
+    for series in range(len(bounds) - 1):
+        for step, reach in enumerate(reaches):
+            beyond = bounds[series]
+            for origin in range(bounds[series], bounds[series + 1]):
+                while beyond < bounds[series + 1] and firsts[beyond] < lasts[origin] + reach:
+                    beyond += 1
+                most[series, step] = max(most[series, step], beyond - origin)
+    return most
+
+
+@kernel
 def reference(n: float, overlap: int, width: int) -> tuple[float, float]:
     """A factor that makes a studentised mean Student's t, and the degrees of freedom.
 

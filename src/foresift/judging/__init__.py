@@ -1,0 +1,1 @@
+"""Judging forecasts that were made elsewhere, with the tests that judge a selection's own."""
