@@ -5,9 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from foresift.arrays import Ints
+from foresift.arrays import Flags, Floats, Ints, ranges
 from foresift.data.calendars import DAY
+from foresift.data.holidays import Customs, Workdays
 from foresift.data.panel import Panel
+from foresift.settings.reading import CLOSURE, EVENTS
 
 DAYS_IN_YEAR = 365.2425
 
@@ -30,6 +32,10 @@ class Timeline:
 
     panel: Panel
     horizon: int
+    business: bool = False
+    """Whether the effects follow `calendar: business`."""
+    shrinks_categories: bool = False
+    week_dates: str | None = None
 
     @cached_property
     def first_rows(self) -> Ints:
@@ -89,6 +95,55 @@ class Timeline:
         return np.where(
             days[at] == self.days[rows], holidays.which[holidays.region[series]][at], -1
         )
+
+    def days_covered(self, rows: Ints) -> tuple[Ints, Ints]:
+        """The first day of each row's period, and the day after its last."""
+        if self.by_day:
+            return self.days[rows], self.days[rows] + 1
+        if self.business or self.panel.calendar.kind == "months":
+            return self.panel.calendar.days_covered(self.stamps[rows], self.week_dates)
+        return self.days[rows], self.days[rows] + round(self.period)
+
+    def workdays(self, series: int) -> Workdays:
+        holidays = self.panel.holidays
+        if holidays is None or not holidays.customs:
+            return Workdays(np.zeros(0, dtype=np.int64), Customs([5, 6], [], {}))
+        region = holidays.region[series]
+        return Workdays(holidays.days[region], holidays.customs[region])
+
+    def working_days(self, series: int, rows: Ints) -> Flags:
+        return self.workdays(series).are_worked(self.days[rows])
+
+    def bridge_days(self, series: int, rows: Ints) -> Flags:
+        return self.workdays(series).are_bridges(self.days[rows])
+
+    def at_occasion(self, series: int, rows: Ints) -> Flags:
+        """Whether each row's period has an event, or is at most a day from a holiday, Easter or
+        Black Friday."""
+        workdays, (firsts, stops) = self.workdays(series), self.days_covered(rows)
+        days = np.sort(np.concatenate([workdays.holidays, *workdays.customs.occasions.values()]))
+        is_near = np.searchsorted(days, stops + 1) > np.searchsorted(days, firsts - 1)
+        return is_near | self.has_event[rows]
+
+    @cached_property
+    def declared_closed(self) -> Flags:
+        """By row: whether `events` closes the whole period."""
+        return self._by_row(CLOSURE) >= 1
+
+    @cached_property
+    def has_event(self) -> Flags:
+        return self._by_row(EVENTS) > 0
+
+    def _by_row(self, driver: str) -> Floats:
+        """The sum of a driver's columns."""
+        panel, sums = self.panel, np.zeros(len(self.stamps))
+        columns = [place for place, name in enumerate(panel.drivers) if name == driver]
+        if columns and panel.regressors is not None:
+            sums[ranges(self.first_rows, panel.lengths)] = panel.regressors[:, columns].sum(axis=1)
+        if columns and panel.future is not None:
+            coming = (self.first_rows + panel.lengths)[:, None] + np.arange(self.horizon)
+            sums[coming] = panel.future[:, : self.horizon, columns].sum(axis=2)
+        return sums
 
     @cached_property
     def dates(self) -> Ints:

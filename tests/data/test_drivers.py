@@ -9,9 +9,10 @@ import pyarrow.parquet as pq
 import pytest
 
 import foresift
-from foresift import DataError
+from foresift import DataError, SettingsError
 from foresift.data.storage import fingerprint, panel_from_arrow, panel_to_arrow
 from foresift.errors import ForesiftWarning
+from foresift.settings.loading import parse_settings
 
 AHEAD = {"campaign": {"known": "future"}}
 CAMPAIGNS = ["TV", None, "Radio", None, "TV", "Radio"]
@@ -66,8 +67,33 @@ def test_a_typo_among_numbers_is_an_error_unless_they_are_categories(loaded, cel
 
 
 def test_very_many_categories_are_refused(loaded):
-    with pytest.raises(DataError, match="'z' has 60 different values.*Group"):
-        loaded(monthly(range(60), z=[f"note {n}" for n in range(60)]), regressors="z")
+    with pytest.raises(DataError, match="'z' has 600 different values.*Group"):
+        loaded(monthly(range(600), z=[f"note {n}" for n in range(600)]), regressors="z")
+
+
+def test_drivers_is_short_for_regressors_that_are_known_in_advance():
+    settings = parse_settings({"drivers": "price", "regressors": {"price": {"transform": "log"}}})
+    written_out = parse_settings({"regressors": {"price": {"transform": "log", "known": "future"}}})
+    assert settings.regressors == written_out.regressors
+    assert parse_settings(settings.to_dict()) == settings
+    mixed = parse_settings({"drivers": ["price", 7], "regressors": "visits"}).regressors
+    known = {name: options.known for name, options in mixed.items()}
+    assert known == {"visits": "past", "price": "future", "7": "future"}
+    with pytest.raises(SettingsError, match="'price' is among 'drivers'.*Remove one"):
+        parse_settings({"drivers": "price", "regressors": {"price": {"known": "past"}}})
+
+
+def test_coming_values_that_would_go_unused_get_a_warning(loaded):
+    table = monthly([1, 2, 3, 4, 5, 6, np.nan], price=range(1, 8), promo=0)
+    (warning,) = loaded(table, 1, regressors="price").report.warnings
+    assert "'price' in the last rows" in warning and "`drivers: [price]`" in warning
+    future = plan(price=[1], promo=[1])
+    (warning,) = loaded(
+        table[:6], 1, regressors="price", drivers="promo", future=future
+    ).report.warnings
+    assert "'price' in the `future` table" in warning
+    assert not loaded(table, 1, drivers="price").report.warnings
+    assert not loaded(table, 1, regressors={"price": {"known": "past"}}).report.warnings
 
 
 @pytest.mark.parametrize("as_file", [False, True])

@@ -17,7 +17,13 @@ class History:
 
     def __init__(self, panel: Panel, settings: Settings, horizon: int) -> None:
         self.panel, self._horizon, self._seed = panel, horizon, settings.seed
-        self.timeline = Timeline(panel, horizon)
+        self.timeline = Timeline(
+            panel,
+            horizon,
+            business=settings.calendar_rule() == "business",
+            shrinks_categories=settings.category_rule() == "shrunk",
+            week_dates=settings.week_dates,
+        )
         self._first_rows = self.timeline.first_rows
         self._real = panel.observed & ~excluded_rows(panel, settings.exclude)
         rows = ranges(self._first_rows, panel.lengths)

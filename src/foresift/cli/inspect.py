@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 SHOWN_SERIES = 10
 JSON_SERIES = 1000
+_PLACES = ("data", "future", "events")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -70,7 +71,7 @@ def _given(source: str) -> dict[str, Any]:
     given = {
         key: item for key, item in read_config(source).items() if key in ReadSettings.model_fields
     }
-    for key in ("data", "future"):
+    for key in _PLACES:
         if isinstance(given.get(key), str) and not is_url(given[key]):
             given[key] = os.path.join(os.path.dirname(source), os.path.expanduser(given[key]))
     return given
@@ -120,7 +121,7 @@ def _starter_config(dataset: Dataset, given: dict[str, Any], choices: list[OpenC
     import yaml
 
     # A config's paths are relative to it, and this one may be saved anywhere.
-    places = {key: _anywhere(given[key]) for key in ("data", "future") if given.get(key)}
+    places = {key: _anywhere(given[key]) for key in _PLACES if isinstance(given.get(key), str)}
     config: dict[str, Any] = dict(places)
     for guess in dataset.report.guesses:
         if guess.setting in ("time", "target", "id", "layout", "sheet", "dayfirst", "decimal"):

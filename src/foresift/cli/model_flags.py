@@ -8,7 +8,6 @@ _PLAIN = ("pooled", "outliers", "exclude", "point", "reconcile", "totals")
 
 def add_model_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("modelling").add_argument
-    add("--drivers", nargs="+", metavar="COLUMN", help="regressors that are known in advance")
     add("--pooled", metavar="WHEN", help="learn across series: auto, true or false")
     add("--outliers", metavar="RULE", help="auto or keep")
     add("--exclude", nargs="+", metavar="PERIOD", help="periods to leave out, as 2020-03..2020-06")
@@ -25,10 +24,4 @@ def with_model_flags(overrides: dict[str, Any], arguments: argparse.Namespace) -
         given["bounds"] = [None if b.lower() in ("null", "none") else b for b in arguments.bounds]
     if arguments.hierarchy:
         given["hierarchy"] = [nested.split(",") for nested in arguments.hierarchy]
-    if arguments.drivers:
-        others = overrides.get("regressors", [])
-        given["regressors"] = {
-            name: {} for name in ([others] if isinstance(others, str) else others)
-        }
-        given["regressors"] |= {name: {"known": "future"} for name in arguments.drivers}
     return overrides | given

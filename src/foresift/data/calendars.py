@@ -17,6 +17,8 @@ DAY = 24 * HOUR
 WEEK = 7 * DAY
 NO_DATE = np.iinfo(np.int64).min
 WORKING_WEEK = (0, 1, 2, 3, 4)
+EPOCH = 719_163
+"""The ordinal of 1 January 1970."""
 
 Kind = Literal["counter", "fixed", "months", "month_days", "trading", "fiscal"]
 Anchor = Literal["day", "end", "first_weekday", "last_weekday"]
@@ -168,6 +170,23 @@ class Calendar:
 
     def wall(self, stamps: Ints) -> Ints:
         return wall_clock(stamps, self.timezone) if self.within_day else stamps
+
+    def days_covered(self, stamps: Ints, week_dates: str | None) -> tuple[Ints, Ints]:
+        """The first day of each period, and the day after its last, for monthly and finer data.
+
+        `week_dates` says if a week has the date of its `start` or its `end`. If None, a week
+        that is dated from Friday to Sunday ends on its date.
+        """
+        days = self.wall(stamps) // DAY
+        if self.kind == "months":
+            return first_days(months_of(stamps)), first_days(months_of(stamps) + 1)
+        if self.within_day or self.kind == "trading":
+            return days, days + 1
+        if self.kind == "fixed" and self.step % WEEK == 0:
+            ends = weekdays_of(days) >= 4 if week_dates is None else week_dates == "end"
+            days = days - ends * (self.step // DAY - 1)
+            return days, days + self.step // DAY
+        return days, self.advance(stamps, np.array(1)) // DAY
 
     def positions(self, stamps: Ints) -> Ints:
         """A count that rises by `stride` from each period to the next."""

@@ -38,11 +38,38 @@ def rearranged(numbers: Floats, names: Sequence[str], wanted: Sequence[str]) -> 
     return result
 
 
+def by_first_date(panel: Panel) -> Panel:
+    """The panel with the values of each text in the order in which they first occur, so that a
+    value that comes later changes nothing about the earlier ones."""
+    assert panel.regressors is not None
+    names, drivers, never = panel.regressor_names, panel.drivers, np.iinfo(np.int64).max
+    coming = None if panel.future is None else panel.future_stamps(panel.future.shape[1])
+
+    def rank(place: int) -> tuple[int, int, str]:
+        assert panel.regressors is not None
+        first = panel.stamps[panel.regressors[:, place] > 0].min(initial=never)
+        if panel.future is not None and coming is not None:
+            planned = (panel.future[..., place] > 0) & (panel.lengths > 0)[:, None]
+            first = coming[planned].min(initial=first)
+        return drivers.index(drivers[place]), int(first), names[place]
+
+    order = sorted(range(len(names)), key=rank)
+    return replace(
+        panel,
+        regressor_names=tuple(names[place] for place in order),
+        regressors=panel.regressors.take(order, axis=1),
+        future=None if panel.future is None else panel.future.take(order, axis=2),
+    )
+
+
 def with_columns(
     panel: Panel, columns: Mapping[str, str], settings: ReadSettings
 ) -> tuple[Panel, list[str]]:
     """The panel with the columns of an earlier one, and a warning if it had other categories."""
-    own = panel.regressor_names
+    own, texts = panel.regressor_names, {d for name, d in columns.items() if name != d}
+    if settings.category_rule() == "shrunk":
+        # The effects are estimated anew at each refit, and so can take a new value.
+        columns = {**columns, **{name: d for name, d in panel.categories.items() if d in texts}}
     names = tuple(name for name, driver in columns.items() if name != driver or name in own)
     if panel.regressors is None or names == own:
         return panel, []

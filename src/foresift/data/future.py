@@ -56,14 +56,18 @@ def future_regressors(
     rows, names = spaced.rows, tuple(columns_of(drivers))
     ahead = dict(compress(drivers.items(), known_ahead(drivers, settings)))
     given = None
+    if spaced.outside.regressors is not None:
+        is_planned = (np.nan_to_num(spaced.outside.regressors) != 0).any(axis=0)
+        planned_names = compress(columns_of(drivers).values(), is_planned)
+        _warn_of_unused_plan(planned_names, "the last rows", settings, notes)
     if settings.plan_source is not None:
         if not ahead:
             raise DataError(
-                "`future` is given, but no regressor is known in advance. Declare each as in "
-                "`regressors: {price: {known: future}}`."
+                "`future` is given, but no regressor is known in advance. List its columns as in "
+                "`drivers: [price]`."
             )
         try:
-            given, planned = _read_future(rows, calendar, ahead, id_names, settings, notes)
+            given, planned = _read_future(rows, calendar, drivers, ahead, id_names, settings, notes)
         except DataError as error:
             raise DataError(f"In the `future` table: {error}") from None
         drivers = drivers | {
@@ -98,6 +102,20 @@ def future_regressors(
     return Coming(drivers, values.reshape(*stamps.shape, len(columns)))
 
 
+def _warn_of_unused_plan(
+    names: Iterable[str], place: str, settings: ReadSettings, notes: Notes
+) -> None:
+    """Unless `known: past` is written out, as for a column that is published ahead of `y`."""
+    unused = [
+        n for n in dict.fromkeys(names) if "known" not in settings.options_of(n).model_fields_set
+    ]
+    if unused:
+        notes.warn(
+            f"The coming values of {listed(unused)} in {place} are not used. If they are known in "
+            f"advance, set `drivers: [{', '.join(unused[:8])}]`."
+        )
+
+
 def _periods_given(given: Rows, rows: Rows, calendar: Calendar, holidays: Holidays | None) -> int:
     series = np.repeat(np.arange(len(rows.ids)), given.lengths)
     later = given.stamps > np.append(rows.stamps, 0)[rows.offsets[1:] - 1][series]
@@ -125,6 +143,7 @@ def carry_ahead(future: Floats, regressors: Floats, offsets: Ints, ahead: Flags)
 def _read_future(
     rows: Rows,
     calendar: Calendar,
+    drivers: Drivers,
     ahead: Drivers,
     id_names: list[str],
     settings: ReadSettings,
@@ -158,6 +177,8 @@ def _read_future(
     if dates is None or dates.counter != rows.counter:
         raise DataError("No column holds dates like those of the data. Add one.")
     labels = id_texts(_labels(table, id_names), aside)
+    offered = (name for name in {*drivers} - {*ahead} if table.matches(name))
+    _warn_of_unused_plan(sorted(offered), "the `future` table", settings, notes)
     columns = {name: table.find(name, "regressors") for name in names}
     reader = NumberReader(table, [*columns.values()], own, aside)
     planned, numbers = read_regressors(columns, reader, own, aside)

@@ -11,7 +11,9 @@ import pyarrow as pa
 
 from foresift.arrays import Flags
 from foresift.data.calendars import WORKING_WEEK, Calendar
-from foresift.data.drivers import Drivers, as_declared, columns_of, rearranged
+from foresift.data.drivers import Drivers, as_declared, by_first_date, columns_of, rearranged
+from foresift.data.event_table import read_events
+from foresift.data.events import with_events
 from foresift.data.future import carry_ahead, future_regressors, known_ahead
 from foresift.data.holidays import Holidays
 from foresift.data.layout.facts import Facts
@@ -22,7 +24,7 @@ from foresift.data.report import Notes, ReadReport, counted, listed
 from foresift.data.series.duplicates import RepeatedDate
 from foresift.data.series.filling import carry_regressors, fill_gaps
 from foresift.data.series.gaps import Spaced, space_rows
-from foresift.data.series.holiday_dates import look_up_holidays
+from foresift.data.series.holiday_dates import check_calendar, look_up_holidays
 from foresift.data.series.long_gaps import refill_long_gaps
 from foresift.data.series.order_lines import are_events
 from foresift.data.series.periods import put_on_calendar
@@ -45,6 +47,8 @@ class ReadWarning(ForesiftWarning):
 class Dataset:
     panel: Panel
     report: ReadReport
+    events: list[dict[str, Any]] | None = None
+    """The rows of `events`, as that setting takes them."""
 
 
 @dataclass(frozen=True)
@@ -113,7 +117,16 @@ def load(
         },
     )
     _complete_regressors(panel, spaced.extended, settings, notes)
-    return Dataset(panel, _completed(reading.report, notes))
+    event_rows = None
+    if settings.events is not None:
+        check_calendar(calendar, "events")
+        events = read_events(panel, settings, notes)
+        panel = with_events(panel, events, horizon, settings.week_dates, notes)
+        event_rows = [event.as_row() for event in events]
+    if panel.categories and settings.category_rule() == "shrunk":
+        panel = by_first_date(panel)
+    _warn_of_unseen(panel, notes)
+    return Dataset(panel, _completed(reading.report, notes), event_rows)
 
 
 def _check_any_usable(spaced: Spaced) -> None:
@@ -140,7 +153,8 @@ def _holidays(
         places = reading.facts.columns.get(column, reading.facts.ids).cast(pa.string()).to_pylist()
     if horizon is None:
         horizon = (*_seasons(reading.calendar, 0, settings, notes), HORIZON_WITHOUT_SEASON)[0]
-    return look_up_holidays(places, rows, reading.calendar, horizon, notes)
+    business = settings.calendar_rule() == "business"
+    return look_up_holidays(places, rows, reading.calendar, horizon, business, notes)
 
 
 def _complete_regressors(
@@ -157,20 +171,25 @@ def _complete_regressors(
         carried["future regressor"] = carry_ahead(
             panel.future, panel.regressors, panel.offsets, ahead
         )
-        unseen = [
-            name
-            for place, name in enumerate(panel.regressor_names)
-            if name in panel.categories
-            and (panel.future[..., place] > 0).any()
-            and not panel.regressors[:, place].any()
-        ]
-        if unseen:
-            notes.warn(f"{listed(unseen)} is planned but never happened, so its effect is unknown.")
     for kind, counts in carried.items():
         notes.count(f"missing {kind} values filled with the one before", counts.sum())
         for series in np.flatnonzero(counts):
             filled = counted(counts[series], f"missing {kind} value")
             panel.warnings[series] += (f"Filled {filled} with the last one known.",)
+
+
+def _warn_of_unseen(panel: Panel, notes: Notes) -> None:
+    if panel.regressors is None or panel.future is None:
+        return
+    unseen = [
+        name
+        for place, name in enumerate(panel.regressor_names)
+        if name in panel.categories
+        and (panel.future[..., place] > 0).any()
+        and not panel.regressors[:, place].any()
+    ]
+    if unseen:
+        notes.warn(f"{listed(unseen)} is planned but never happened, so its effect is unknown.")
 
 
 def read(data: Any, **settings: Any) -> pd.DataFrame:

@@ -8,7 +8,7 @@ import numpy as np
 from foresift.arrays import Flags, Floats, Ints
 from foresift.data.calendars import DAY, weekdays_of
 from foresift.effects.calendar_terms import calendar_terms
-from foresift.effects.driver_terms import driver_sets, fill_driver
+from foresift.effects.driver_terms import DriverTerms
 from foresift.effects.terms import BASELINE, Layout, TermSet
 from foresift.timeline import DAYS_IN_YEAR, Timeline
 from foresift.windows import Regressors
@@ -20,7 +20,8 @@ YEARS_USED, FEWEST_ROWS_USED = 5, 300
 DAYS_USED_WITHIN_DAY, MOST_ROWS_WITHIN_DAY = 56, 5_400
 DAYS_AROUND_DATE, DAYS_AROUND_HOLIDAY = 3, 2
 _SHARED_ROWS = 4_000
-"""Up to this many dates, the calendar's columns are made once for all of a batch's series."""
+"""Up to this many dates, the calendar's columns are made once for all origins and series."""
+_MOST_CELLS_KEPT = 10_000_000
 
 
 @dataclass(frozen=True)
@@ -61,16 +62,13 @@ class Design:
 class Designer:
     def __init__(self, timeline: Timeline, regressors: Regressors | None) -> None:
         self.timeline = timeline
-        known = np.flatnonzero(regressors.known_ahead).tolist() if regressors else []
-        self.drivers = [np.array(regressors.values[:, i]) for i in known] if regressors else []
-        panel = timeline.panel
         phases = 8 if timeline.within_day else 7 if timeline.by_day else 0
-        names, drivers = ([of[i] for i in known] for of in (panel.regressor_names, panel.drivers))
+        self._drivers = DriverTerms(timeline, regressors, phases) if regressors else None
+        driven = self._drivers.sets if self._drivers else []
         dated = [block[0] for block in calendar_terms(timeline, 0, np.zeros(1, dtype=np.int64))]
-        trend = TermSet("trend", BASELINE, shared=False)
-        self.layout = Layout([trend, *dated, *driver_sets(names, drivers, phases)])
+        self.layout = Layout([TermSet("trend", BASELINE, shared=False), *dated, *driven])
         self._dated = sum(one.size for one in dated)
-        self._made: dict[int, tuple[Ints, Floats]] = {}
+        self._made: dict[tuple[int, bytes], Floats] = {}
 
     @property
     def reach(self) -> int:
@@ -91,14 +89,12 @@ class Designer:
         columns = np.zeros((len(rows), len(self.layout.set_of)))
         columns[:, 0] = (rows - stop + 1) / 100
         columns[:, 1 : 1 + self._dated] = self._calendar(series, rows)
-        if self.drivers:
+        if self._drivers:
             used: Flags = np.append(~np.isnan(own), np.zeros(timeline.horizon, dtype=np.bool_))
             hours = timeline.wall[rows] % DAY * 8 // DAY
             phase = hours if timeline.within_day else weekdays_of(timeline.days[rows])
-            places = np.split(columns[:, 1 + self._dated :], len(self.drivers), axis=1)
             start = timeline.first_rows[series]
-            for table, place in zip(self.drivers, places, strict=True):
-                fill_driver(table[start:], rows - start, used, phase, place)
+            self._drivers.fill(start, rows, used, phase, columns[:, 1 + self._dated :])
         has_dates = timeline.by_day and timeline.panel.seasons
         days, dates = (timeline.days[rows], timeline.dates[rows]) if has_dates else (None, None)
         half_life = max(2 * timeline.year, 200)
@@ -115,7 +111,7 @@ class Designer:
         )
 
     def _earlier_rows(self, series: int, first: int, recent: int, stop: int) -> Ints:
-        """Of the rows before the recent ones, those around the coming dates and holidays."""
+        """Of the rows before the recent ones, those around the coming dates and occasions."""
         timeline = self.timeline
         rows = np.arange(max(first, recent - round(3.1 * timeline.year)), recent)
         days, (start, end) = timeline.days[rows], timeline.days[[stop, stop + timeline.horizon - 1]]
@@ -127,20 +123,34 @@ class Designer:
             coming = which[(dates >= start - 4) & (dates <= end + 6)]
             near = np.arange(-DAYS_AROUND_HOLIDAY, DAYS_AROUND_HOLIDAY + 1)
             wanted |= np.isin(days, dates[np.isin(which, coming), None] + near)
+            for occasion in map(np.array, timeline.workdays(series).customs.occasions.values()):
+                if ((occasion >= start - 4) & (occasion <= end + 6)).any():
+                    wanted |= np.isin(days, occasion[:, None] + near)
+        if timeline.has_event[stop : stop + timeline.horizon].any():
+            wanted |= np.isin(days, days[timeline.has_event[rows], None] + np.arange(-1, 2))
         return rows[wanted][-MOST_ROWS_WITHIN_DAY:]
 
+    @cached_property
+    def _dates(self) -> tuple[Ints, Ints]:
+        """A row for each distinct date of the batch, and each row's place among those."""
+        _, rows, places = np.unique(self.timeline.stamps, return_index=True, return_inverse=True)
+        return rows, places
+
     def _calendar(self, series: int, rows: Ints) -> Floats:
-        timeline, holidays = self.timeline, self.timeline.panel.holidays
-        region, stamps = int(holidays.region[series]) if holidays else 0, timeline.stamps[rows]
-        if region in self._made:
-            known, columns = self._made[region]
-            at = np.minimum(np.searchsorted(known, stamps), len(known) - 1)
-            if np.array_equal(known[at], stamps):
-                return columns[at]
-        first = timeline.first_rows[series]
-        every = np.arange(first, first + timeline.panel.lengths[series] + timeline.horizon)
-        made = every if len(every) <= _SHARED_ROWS else rows
-        blocks = [block[1] for block in calendar_terms(timeline, series, made)]
-        columns = np.hstack([np.zeros((len(made), 0)), *blocks])
-        self._made[region] = timeline.stamps[made], columns
-        return columns[np.searchsorted(made, rows)]
+        """Series with the same dates and holidays share these columns."""
+        timeline, panel, (made, places) = self.timeline, self.timeline.panel, self._dates
+        places = places[rows]
+        if panel.calendar.kind == "trading":
+            # Its month starts on the first day that the series has.
+            first = timeline.first_rows[series]
+            made, places = first + np.arange(panel.lengths[series] + timeline.horizon), rows - first
+        if len(made) > _SHARED_ROWS:
+            made, places = rows, np.arange(len(rows))
+        region = int(panel.holidays.region[series]) if panel.holidays else 0
+        key = region, timeline.stamps[made].tobytes()
+        if key not in self._made:
+            if sum(columns.size for columns in self._made.values()) > _MOST_CELLS_KEPT:
+                self._made.clear()
+            blocks = [block[1] for block in calendar_terms(timeline, series, made)]
+            self._made[key] = np.hstack([np.zeros((len(made), 0)), *blocks])
+        return self._made[key][places]

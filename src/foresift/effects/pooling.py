@@ -57,7 +57,7 @@ def pool_effects(layout: Layout, fits: Sequence[Sampled]) -> str | None:
                 "means": {
                     name: mean for name, mean in zip(names, means.tolist(), strict=True) if mean
                 },
-                "variances": {one.name: variance for one, variance in known if variance > 0},
+                "variances": {one.key: variance for one, variance in known if variance > 0},
                 "dates": _common_dates(own).tolist() if own[0].dates is not None else [],
                 "ratio": float(np.median([fit.effects.ratio for fit in own])),
                 "is_usual": sum(fit.is_likeliest for fit in own) >= USUAL_SHARE * count,
@@ -70,7 +70,7 @@ def read_priors(written: str, layout: Layout) -> dict[bool, Prior]:
 
     def prior(own: dict[str, Any]) -> Prior:
         means = [own["means"].get(name, 0.0) for one in layout.sets for name in one.column_names()]
-        variances = [own["variances"].get(one.name, np.nan) for one in layout.sets]
+        variances = [own["variances"].get(one.key, np.nan) for one in layout.sets]
         dates = np.array(own["dates"] or [0.0] * DATES)
         return Prior(np.array(means), np.array(variances), dates, own["ratio"], own["is_usual"])
 

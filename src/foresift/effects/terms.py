@@ -23,12 +23,38 @@ class TermSet(NamedTuple):
     shared: bool = True
     """Its coefficients mean the same in every series, so that a panel can pool them."""
     labels: tuple[str, ...] = ()
-    """Of its columns, where other data may have other ones."""
+    """Of its columns, in plain words, where other data may have other ones."""
     cycle: float = 0.0
     """For a season: its length in periods."""
+    keys: tuple[str, ...] = ()
+    """What its columns are stored under, if their labels may change."""
+    alias: str = ""
+    """What the set is stored under, if its name may change."""
+
+    @property
+    def key(self) -> str:
+        return self.alias or self.name
 
     def column_names(self) -> list[str]:
-        return [f"{self.name}: {label}" for label in self.labels or range(self.size)]
+        return [f"{self.key}: {key}" for key in self.keys or self.labels or range(self.size)]
+
+
+Block = tuple[TermSet, Floats]
+"""A set of terms with its columns."""
+
+
+def block(name: str, component: str, columns: Floats | Flags, minor: bool = False) -> Block:
+    table = columns.reshape(len(columns), -1).astype(np.float64, copy=False)
+    return TermSet(name, component, table.shape[1], minor), table
+
+
+def knots(phases: Floats, count: int) -> Floats:
+    """Columns that interpolate between `count` evenly spaced points of a cycle from 0 to 1."""
+    below, share = np.divmod(np.round(phases * count, 9), 1)
+    columns, rows = np.zeros((len(phases), count)), np.arange(len(phases))
+    columns[rows, (below.astype(np.int64) + 1) % count] = share
+    columns[rows, below.astype(np.int64) % count] += 1 - share
+    return columns
 
 
 class Layout:

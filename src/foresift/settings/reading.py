@@ -3,7 +3,14 @@
 import re
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    ValidationError,
+    field_serializer,
+    model_validator,
+)
 
 from foresift.errors import SettingsError
 from foresift.settings.base import Formerly, Strict, as_list
@@ -11,6 +18,9 @@ from foresift.settings.frequencies import parse_frequency
 
 RegressorStep = Literal["log", "diff", "seasonal_diff", "growth"]
 Aggregation = Literal["sum", "mean", "median", "min", "max", "first", "last"]
+
+EVENTS, CLOSURE = "events", "declared closure"
+"""The two regressors that `events` is read into."""
 
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "pipe": "|"}
 _PASSWORD = re.compile(
@@ -162,6 +172,9 @@ class ReadSettings(Strict):
     regressors: Annotated[dict[str, Regressor], BeforeValidator(_by_name)] = {}
     """Columns that models may use: a list, `all`, or a mapping to options. The key `all` gives
     the options of every numeric column that is not named."""
+    drivers: Texts = ()
+    """Regressors that are known in advance, such as a price or a promotion. Short for
+    `regressors: {price: {known: future}}`."""
     future: Source = None
     """A second table with the coming values of the regressors that are known in advance."""
     future_query: str | None = None
@@ -169,6 +182,20 @@ class ReadSettings(Strict):
     holidays: Annotated[HolidayCalendar | None, BeforeValidator(_as_calendar)] = None
     """Whose holidays apply: a country (DE), a part of one (DE-BY), a market (NYSE), or
     `{column: country}`."""
+    events: Source = None
+    """Your own calendar: a table with the columns `name`, `start` and `end`, and optionally the
+    id columns and `closed`. A file, or the rows as a list."""
+    calendar: Annotated[Literal["business", "plain"] | None, Formerly("plain")] = None
+    """`business` adds observed days, bridge days, working days, Easter, Black Friday and the weeks
+    around moving feasts to the effects. The default for automatic pools."""
+    week_dates: Literal["start", "end"] | None = None
+    """Whether a week has the date of its first day or its last, which places holidays and events.
+    By default a week that is dated from Friday to Sunday ends on its date."""
+    categories: Annotated[Literal["shrunk", "separate"] | None, Formerly("separate")] = None
+    """The values of a text regressor. `shrunk` draws their effects toward a common one, the more
+    the rarer they are. The default for automatic pools."""
+    new_series: Annotated[Literal["panel", "skip"], Formerly("skip")] = "panel"
+    """A series that has a plan but no history. `panel` forecasts it from the other series."""
     static: Texts = ()
     """Columns that hold one fact about each series, such as the type of a store."""
     freq: Annotated[str, BeforeValidator(_as_text), AfterValidator(_frequency)] | None = None
@@ -231,9 +258,34 @@ class ReadSettings(Strict):
         """Where the table of coming values is, if there is one."""
         return self.data if self.future is None and self.future_query else self.future
 
+    @model_validator(mode="before")
+    @classmethod
+    def _declare_drivers(cls, given: Any) -> Any:
+        if not isinstance(given, dict) or given.get("drivers") is None:
+            return given
+        regressors = _by_name(given.get("regressors"))
+        for name in map(str, _as_texts(given["drivers"])):
+            options = regressors.get(name, {})
+            if isinstance(options, Regressor):
+                options = options.model_dump(exclude_unset=True)
+            if not isinstance(options, dict) or options.get("known", "future") != "future":
+                raise ValueError(
+                    f"'{name}' is among 'drivers', which are known in advance, but 'regressors'"
+                    " says otherwise. Remove one of the two."
+                )
+            regressors[name] = options | {"known": "future"}
+        return given | {"regressors": regressors}
+
+    @field_serializer("events")
+    def _rows_alone(self, events: Any) -> Any:
+        """Like `data`, a source is not stored. The rows that were read from it are."""
+        return events if isinstance(events, list) else None
+
     def options_of(self, column: str) -> Regressor:
         """The options of a regressor, or of one of its categories, such as `campaign=TV`."""
         owners = [name for name in self.regressors if f"{column}=".startswith(f"{name}=")]
+        if self.events is not None and column.partition("=")[0] in (EVENTS, CLOSURE):
+            return Regressor(known="future")
         return self.regressors.get(max(owners, key=len, default="all")) or Regressor()
 
     def own_pools(self) -> tuple[Any, ...]:
@@ -243,6 +295,14 @@ class ReadSettings(Strict):
     def long_gap_rule(self) -> str:
         """`long_gaps`, with its default resolved."""
         return self.long_gaps or ("last" if self.own_pools() else "typical")
+
+    def calendar_rule(self) -> str:
+        """`calendar`, with its default resolved."""
+        return self.calendar or "plain"
+
+    def category_rule(self) -> str:
+        """`categories`, with its default resolved."""
+        return self.categories or "separate"
 
 
 def reading_settings(given: dict[str, Any]) -> ReadSettings:

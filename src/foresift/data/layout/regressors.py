@@ -12,7 +12,8 @@ from foresift.data.table import Column, Table
 from foresift.errors import DataError
 from foresift.settings.reading import ReadSettings
 
-MOST_CATEGORIES = 50
+MOST_CATEGORIES = 500
+"""Each has a column, and the regression's time grows with the cube of their number."""
 
 
 def find_regressors(table: Table, names: list[str]) -> dict[str, Column]:
