@@ -4,6 +4,7 @@ import numpy as np
 
 from foresift.arrays import Flags, Floats, Ints
 from foresift.compiled import kernel
+from foresift.effects.driver_terms import condensed
 from foresift.timeline import DAYS_IN_YEAR
 from foresift.windows import Windows
 
@@ -149,18 +150,17 @@ def _drivers(windows: Windows, window: int, rows: Ints, past: int) -> tuple[Floa
     these columns are known in advance."""
     columns, known, given, timeline = [], [], windows.regressors, windows.timeline
     assert timeline is not None
-    for i in range(len(given.names)) if given else ():
-        assert given is not None
-        x = np.array(given.values[rows, i])
-        x[past:] = x[past:] if given.known_ahead[i] else np.nan
+    table, ahead, count = condensed(timeline, given, rows) if given else (np.zeros((0, 0)), (), 0)
+    for x, is_ahead in zip(np.array(table.T, order="C"), ahead, strict=True):
+        x[past:] = x[past:] if is_ahead else np.nan
         seen = x[:past][~np.isnan(x[:past])]
         if len(seen) and seen.max() > seen.min():
             own = [x - seen.mean()]
             bends = np.unique(np.quantile(seen[:: len(seen) // 2_000 + 1], KNOTS))
-            if given.known_ahead[i] and len(bends) > 2 and len(given.names) <= MOST_DRIVERS_BENT:
+            if is_ahead and len(bends) > 2 and count <= MOST_DRIVERS_BENT:
                 own += [np.abs(x - knot) - np.abs(seen - knot).mean() for knot in bends]
             columns += [column / seen.std() for column in own]
-            known += [given.known_ahead[i]] * len(own)
+            known += [is_ahead] * len(own)
     if timeline.panel.holidays:
         columns.append(3.0 * (timeline.holidays_at(int(windows.series[window]), rows) >= 0))
         known.append(True)

@@ -8,6 +8,7 @@ import numpy as np
 from foresift.arrays import Flags, Floats, Ints
 from foresift.compiled import kernel
 from foresift.data.calendars import weekdays_of
+from foresift.effects.driver_terms import condensed
 from foresift.robust import median_of
 from foresift.windows import Windows
 
@@ -48,9 +49,10 @@ def features(
             np.minimum(np.abs(days[following - k] - timeline.days[rows]), 30) for k in (0, 1)
         ]
     if given is not None:
-        table = given.values[first : windows.rows[window] + timeline.horizon, :MOST_DRIVERS]
-        known = given.known_ahead[:MOST_DRIVERS]
-        columns.append(_driver_terms(np.array(table), known, ends, steps, timeline.horizon, *lags))
+        every = slice(first, windows.rows[window] + timeline.horizon)
+        table, known, _ = condensed(timeline, given, every)
+        table, known = np.ascontiguousarray(table[:, :MOST_DRIVERS]), known[:MOST_DRIVERS]
+        columns.append(_driver_terms(table, known, ends, steps, timeline.horizon, *lags))
     for name, values in static.items():
         fact = timeline.panel.static[name][series] if name in timeline.panel.static else None
         number = fact if isinstance(fact, float) and not values else np.nan
