@@ -9,6 +9,7 @@ from foresift.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from foresift.api import select
+    from foresift.comparison import Comparison, compare
     from foresift.data.reading import read
     from foresift.plugins import register_criterion, register_family, register_forecaster
     from foresift.record.loading import load
@@ -16,11 +17,13 @@ if TYPE_CHECKING:
     from foresift.settings.schema import Settings
 
 __all__ = [
+    "Comparison",
     "DataError",
     "ForesiftError",
     "Result",
     "Settings",
     "SettingsError",
+    "compare",
     "load",
     "read",
     "register_criterion",
@@ -31,8 +34,10 @@ __all__ = [
 
 # Imported on first use, so that `foresift --help` need not wait for NumPy and pandas.
 _HOMES = {
+    "Comparison": "foresift.comparison",
     "Result": "foresift.result",
     "Settings": "foresift.settings.schema",
+    "compare": "foresift.comparison",
     "load": "foresift.record.loading",
     "read": "foresift.data.reading",
     "register_criterion": "foresift.plugins",

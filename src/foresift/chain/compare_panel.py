@@ -1,22 +1,20 @@
 """The panel's stage that tests the selectors against each other over all series."""
 
 import numpy as np
-import pyarrow as pa
 
-from foresift.chain.compare import LOSS_SUMS, TOTALS, compared_pairs, pair_columns
+from foresift.chain.compare import LOSS_SUMS, TOTALS, contest_of
 from foresift.chain.plan import Plan
 from foresift.data.panel import Panel
-from foresift.evaluation.joint_tests import SERIES, compare_over_series
 from foresift.evaluation.timeline import Timeline
-from foresift.settings.evaluation import Evaluation
-from foresift.tables import COLUMNS, Tables
+from foresift.tables import Tables
 
 
 class PanelComparisons:
     """It keeps sums by origin, step and pair, so its memory does not grow with the panel."""
 
     def __init__(self, plan: Plan, panel: Panel) -> None:
-        self._plan, self._panel, self._pairs = plan, panel, compared_pairs(plan)
+        self._plan, self._panel = plan, panel
+        self._contest, self._pairs = contest_of(plan)
         self._timeline: Timeline | None = None
 
     def add(self, tables: Tables) -> Tables:
@@ -32,14 +30,7 @@ class PanelComparisons:
         return tables
 
     def finish(self) -> Tables:
-        """`h` is 0 for all steps together, and `n` counts series."""
         if self._timeline is None:
             return {}
-        plan, lags = self._plan, (self._plan.settings.evaluation or Evaluation()).lags
-        found = compare_over_series(self._totals, self._timeline.overlaps(plan.horizon), lags)
-        series = self._totals[..., SERIES].sum(axis=0)
-        series = np.vstack([series.max(axis=0), series])
-        shown = series > 0
-        columns = pair_columns(plan, self._pairs, found, shown)
-        columns |= {"h": shown.nonzero()[0], "origins": columns["n"], "n": series[shown]}
-        return {"panel_comparisons": pa.table(columns).select(COLUMNS["panel_comparisons"])}
+        overlaps = self._timeline.overlaps(self._plan.horizon)
+        return {"panel_comparisons": self._contest.panel_table(self._totals, overlaps, self._pairs)}

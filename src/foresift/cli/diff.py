@@ -13,14 +13,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from foresift.record.changes import changes_between
     from foresift.record.integrity import require_intact
-    from foresift.record.loading import load
+    from foresift.record.loading import StoredResult
     from foresift.record.wording import changes_text
     from foresift.tracking.records import open_record
 
     with open_record(arguments.before) as first, open_record(arguments.after) as second:
         require_intact(first.folder)
         require_intact(second.folder)
-        changes = changes_between(load(first.folder), load(second.folder))
+        changes = changes_between(StoredResult(first.folder), StoredResult(second.folder))
     if arguments.json:
         print(json.dumps(changes, indent=2))
     else:

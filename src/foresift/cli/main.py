@@ -17,6 +17,7 @@ from foresift.version import __version__
 
 COMMANDS = {
     "run": "choose a model for each horizon, test it, forecast, and log the run",
+    "compare": "judge forecasts that were made elsewhere",
     "inspect": "show how a file is read, and why",
     "verify": "check a record's hashes and replay it",
     "diff": "show what changed between two records",

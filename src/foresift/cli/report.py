@@ -15,15 +15,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from foresift.record.integrity import require_intact
-    from foresift.record.layout import RecordError, belongs_to_record
+    from foresift.record.layout import COMPARISON, RecordError, belongs_to_record
     from foresift.record.loading import load
+    from foresift.report.judging_page import render_comparison
     from foresift.report.page import render_report
     from foresift.tracking.records import open_record
 
     with open_record(arguments.record) as (folder, _):
         require_intact(folder)
         record = load(folder)
-        page = render_report(record, arguments.series)
+        if record.provenance["kind"] != COMPARISON:
+            page = render_report(record, arguments.series)
+        elif arguments.series:
+            raise RecordError("A comparison has one report. Add --series to `compare` instead.")
+        else:
+            page = render_comparison(record.provenance, record.tables)
     # A name is the data's own text, and may look like a path.
     stem = re.sub(r"\W+", "-", arguments.series or record.provenance["name"]).strip("-")[:50]
     path = Path(arguments.out or f"{stem or 'series'}-report.html").expanduser()

@@ -1,5 +1,7 @@
 """A recorded table against its replay, series by series."""
 
+import json
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -105,3 +107,19 @@ def _shown(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:.12g}"
     return f"{value!r:.80}" if isinstance(value, str) else str(value).removesuffix(" 00:00:00")
+
+
+def mismatches(recorded: Any, computed: Any, place: str) -> Iterator[str]:
+    if isinstance(recorded, dict) and isinstance(computed, dict):
+        for key in (key for key in computed if key in recorded):
+            yield from mismatches(recorded[key], computed[key], f"{place}.{key}")
+    elif isinstance(recorded, list) and isinstance(computed, list):
+        if len(recorded) != len(computed):
+            yield place
+        for index, pair in enumerate(zip(recorded, computed, strict=False)):
+            yield from mismatches(*pair, f"{place}[{index}]")
+    elif isinstance(recorded, float) and isinstance(computed, float):
+        if not math.isclose(recorded, computed, rel_tol=1e-9):
+            yield place
+    elif json.dumps(recorded) != json.dumps(computed):
+        yield place

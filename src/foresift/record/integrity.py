@@ -35,7 +35,10 @@ def require_intact(folder: Path) -> None:
 def form_faults(manifest: Manifest) -> list[str]:
     from jsonschema import Draft202012Validator
 
-    errors = Draft202012Validator(json.loads(SCHEMA.read_bytes())).iter_errors(manifest)
+    validator = Draft202012Validator(schema := json.loads(SCHEMA.read_bytes()))
+    if manifest["kind"] == layout.COMPARISON:
+        validator = validator.evolve(schema=schema["$defs"]["comparison"])
+    errors = validator.iter_errors(manifest)
     return [
         f"{MANIFEST} breaks its schema at {error.json_path}: {error.message:.120}."
         for error, _ in zip(errors, range(5), strict=False)

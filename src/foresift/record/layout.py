@@ -9,6 +9,8 @@ from foresift.errors import ForesiftError
 
 FORMAT = 1
 KIND = "foresift-record"
+COMPARISON = "foresift-comparison"
+"""The kind of a record of `compare`, which has no plan."""
 MANIFEST = "manifest.json"
 CHECKSUMS = "SHA256SUMS"
 SIGNATURE = "manifest.sig"
@@ -91,7 +93,7 @@ def read_manifest(folder: str | Path) -> Manifest:
 
 def _parse_manifest(content: bytes, listed: Path) -> Manifest:
     manifest = json.loads(content)
-    if not isinstance(manifest, dict) or manifest.get("kind") != KIND:
+    if not isinstance(manifest, dict) or manifest.get("kind") not in (KIND, COMPARISON):
         raise ValueError(f"its 'kind' is not '{KIND}'")
     if manifest.get("format") != FORMAT:
         digest = hashlib.sha256(content).hexdigest().encode()
@@ -102,7 +104,10 @@ def _parse_manifest(content: bytes, listed: Path) -> Manifest:
             f"{FORMAT}. Upgrade Foresift."
         )
     for key, kind in _SECTIONS.items():
-        if not isinstance(manifest.get(key), kind):
+        if not isinstance(manifest.get(key), kind) and (manifest["kind"], key) != (
+            COMPARISON,
+            "plan",
+        ):
             raise ValueError(f"its '{key}' is missing or of the wrong type")
     for name in manifest["files"]:
         if Path(name).name != name or name.startswith(".") or not name:

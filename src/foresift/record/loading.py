@@ -11,8 +11,16 @@ import pyarrow.parquet as pq
 from foresift.data.panel import Panel
 from foresift.data.storage import panel_from_arrow
 from foresift.errors import ForesiftError, ForesiftWarning
-from foresift.record.layout import DATA, MANIFEST, DamagedRecord, read_manifest
+from foresift.record.layout import (
+    COMPARISON,
+    DATA,
+    MANIFEST,
+    DamagedRecord,
+    RecordError,
+    read_manifest,
+)
 from foresift.record.stored import StoredFile, StoredTables
+from foresift.record.stored_comparison import StoredComparison
 from foresift.record.writing import copy_record
 from foresift.result import Result
 from foresift.settings.base import as_stored
@@ -28,6 +36,8 @@ class StoredResult(Result):
     def __init__(self, folder: Path) -> None:
         self.folder = folder.absolute()
         self.provenance = manifest = read_manifest(folder)
+        if manifest["kind"] == COMPARISON:
+            raise RecordError(f"{folder} is the record of a comparison. Give that of a selection.")
         try:
             self.tables = StoredTables(self.folder, manifest["tables"])
             self.decision, self.source = manifest["plan"]["decision"], manifest["source"]
@@ -56,10 +66,15 @@ class StoredResult(Result):
         return copy_record(self.folder, folder)
 
 
-def load(folder: str | Path) -> StoredResult:
-    """Open a folder written by `--out` or `Result.save`. `foresift verify` checks it."""
+def load(folder: str | Path) -> Any:
+    """Open a folder written by `--out` or `save`, as a `Result` or as a `Comparison`.
+    `foresift verify` checks it."""
     path = Path(folder).expanduser()
-    return StoredResult(path.parent if path.name == MANIFEST else path)
+    path = path.parent if path.name == MANIFEST else path
+    manifest = read_manifest(path)
+    return (
+        StoredComparison(path, manifest) if manifest["kind"] == COMPARISON else StoredResult(path)
+    )
 
 
 def recorded_settings(recorded: dict[str, Any], plugins: bool = False) -> Settings:

@@ -32,9 +32,13 @@ def headline_metrics(result: Contents) -> list[Metric]:
         for row in accuracy["by_step"][:MOST_STEPS]:
             found += [(f"by_step/{k}", row["h"], v) for k, v in row.items() if k not in ("h", "n")]
     for row in summary["selectors"]:
-        # A name is the user's own text, and MLflow reads a key as a path.
-        name = re.sub(r"[^A-Za-z0-9_-]", "_", row["selector"])[:200]
+        name = metric_name(row["selector"])
         found += [(f"selector/{name}/{key}", 0, row[key]) for key in ("weight", "mase")]
     found += [("forecast", row["h"], row["forecast"]) for row in summary["steps"][:MOST_STEPS]]
     distinct = {(key, step): float(value) for key, step, value in found if value is not None}
     return [Metric(key, step, value) for (key, step), value in distinct.items()]
+
+
+def metric_name(name: str) -> str:
+    """A name is the user's own text, and MLflow reads a key as a path."""
+    return re.sub(r"[^A-Za-z0-9_-]", "_", name)[:200]

@@ -43,8 +43,9 @@ class StoredTables(TablesOnDisk):
         self.schemas = {name: schema_of(entry["columns"]) for name, entry in entries.items()}
         self._files = {name: StoredFile(folder, entry["file"]) for name, entry in entries.items()}
         # A table that was added after the record was written is empty.
-        for name, table in complete({}, self.schemas["forecasts"].field("ds").type).items():
-            self.schemas.setdefault(name, table.schema)
+        if "forecasts" in self.schemas:
+            for name, table in complete({}, self.schemas["forecasts"].field("ds").type).items():
+                self.schemas.setdefault(name, table.schema)
 
     def pieces(
         self, name: str, columns: Sequence[str] | None = None, ids: pa.Array | None = None

@@ -1,8 +1,6 @@
 """`foresift verify`: every check of one record, and the verdict."""
 
-import json
-import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
@@ -14,11 +12,14 @@ from foresift.data.storage import fingerprint
 from foresift.errors import ForesiftError, SettingsError
 from foresift.record import layout
 from foresift.record.checks import Cause, Check
+from foresift.record.comparing import mismatches
 from foresift.record.integrity import check_files, check_signature
+from foresift.record.judging_replay import check_comparison
 from foresift.record.layout import MANIFEST, REPORT, DamagedRecord, RecordError
 from foresift.record.loading import StoredResult, recorded_settings
 from foresift.record.replay import TOLERANCE, check_replay, code_changes
 from foresift.record.signing import read_public_key
+from foresift.record.stored_comparison import StoredComparison
 from foresift.report.series_tables import find_series
 from foresift.results.overview import summarise
 from foresift.results.provenance import describe_data, environment, environment_changes
@@ -54,7 +55,7 @@ def verify(
     series: Sequence[str] = (),
     tolerance: float = TOLERANCE,
     allow_plugins: bool = False,
-    also: Callable[[StoredResult], Check] | None = None,
+    also: Callable[[Any], Check] | None = None,
 ) -> Verification:
     """Check a record. `data` and `future` are its sources, and `also` is one more check."""
     if not 0 <= tolerance < 1:
@@ -65,7 +66,11 @@ def verify(
     except DamagedRecord as error:
         return Verification(None, [Check("files", str(error), cause=Cause.EDITED)])
     checks = [check_files(folder, manifest), check_signature(folder, manifest, trusted or None)]
-    if not checks[0].cause:
+    if not checks[0].cause and manifest["kind"] == layout.COMPARISON:
+        comparison = StoredComparison(folder, manifest)
+        checks += [also(comparison)] if also else []
+        checks += check_comparison(comparison, data, replay, tolerance)
+    elif not checks[0].cause:
         record = StoredResult(folder)
         try:
             checks.append(_check_contents(record))
@@ -153,7 +158,7 @@ def _check_contents(record: StoredResult) -> Check:
         if wrong := [key for key in keys if own[key] != manifest["data"][key]]:
             faults.append(f"{layout.DATA} and {MANIFEST} disagree about {', '.join(wrong)}.")
     try:
-        places = islice(_mismatches(manifest["summary"], summarise(record), "summary"), 5)
+        places = islice(mismatches(manifest["summary"], summarise(record), "summary"), 5)
         faults += [f"The tables and {MANIFEST} disagree at {place}." for place in places]
         if REPORT in manifest["files"] and not same_code:
             notes.append(f"{REPORT} was not compared, since this version or machine is another.")
@@ -170,19 +175,3 @@ def _report_follows(record: StoredResult) -> bool:
     from foresift.report.page import render_report
 
     return render_report(record).encode() == layout.locate(record.folder, REPORT).read_bytes()
-
-
-def _mismatches(recorded: Any, computed: Any, place: str) -> Iterator[str]:
-    if isinstance(recorded, dict) and isinstance(computed, dict):
-        for key in (key for key in computed if key in recorded):
-            yield from _mismatches(recorded[key], computed[key], f"{place}.{key}")
-    elif isinstance(recorded, list) and isinstance(computed, list):
-        if len(recorded) != len(computed):
-            yield place
-        for index, pair in enumerate(zip(recorded, computed, strict=False)):
-            yield from _mismatches(*pair, f"{place}[{index}]")
-    elif isinstance(recorded, float) and isinstance(computed, float):
-        if not math.isclose(recorded, computed, rel_tol=1e-9):
-            yield place
-    elif json.dumps(recorded) != json.dumps(computed):
-        yield place

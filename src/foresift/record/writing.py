@@ -3,7 +3,7 @@
 import json
 import os
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
@@ -105,17 +105,8 @@ class RecordWriter:
                 raise ValueError(
                     f"{self._series_written} of {len(self._ingested.panel)} series were added"
                 )
-            before = {"sha256": previous} if isinstance(previous, str) else previous
             manifest = {
-                "kind": layout.KIND,
-                "format": layout.FORMAT,
-                "corrections": [correction.name for correction in CORRECTIONS],
-                "created": datetime.now(UTC).isoformat(timespec="seconds"),
-                "run_id": run_id,
-                "links": {name: value for name, value in links.items() if value},
-                "previous": before and {key: before.get(key) for key in ("sha256", "run_id")},
-                "signature": self._key
-                and {"algorithm": "ed25519", "public_key": public_text(self._key)},
+                **heading(self._key, run_id, previous, links),
                 **describe(self._ingested),
                 "tables": self._close_tables(),
             }
@@ -191,6 +182,26 @@ class RecordWriter:
             raise
 
 
+def heading(
+    key: Any,
+    run_id: str | None,
+    previous: Mapping[str, Any] | str | None,
+    links: Mapping[str, str | None],
+) -> Manifest:
+    """The first part of a manifest. The arguments are those of `RecordWriter.finish`."""
+    before = {"sha256": previous} if isinstance(previous, str) else previous
+    return {
+        "kind": layout.KIND,
+        "format": layout.FORMAT,
+        "corrections": [correction.name for correction in CORRECTIONS],
+        "created": datetime.now(UTC).isoformat(timespec="seconds"),
+        "run_id": run_id,
+        "links": {name: value for name, value in links.items() if value},
+        "previous": before and {part: before.get(part) for part in ("sha256", "run_id")},
+        "signature": key and {"algorithm": "ed25519", "public_key": public_text(key)},
+    }
+
+
 def seal(folder: Path, manifest: Manifest, key: Any = None) -> str:
     """Hash the folder's files, write the manifest and its checksums, and return its hash."""
     seals = (layout.MANIFEST, layout.CHECKSUMS, layout.SIGNATURE)
@@ -223,16 +234,24 @@ def save_result(result: Contents, folder: str | Path, key: str | Path | None = N
 
 def copy_record(source: str | Path, folder: str | Path) -> Path:
     """Copy a record byte for byte, as safely as one is written."""
-    target, names = Path(folder).expanduser().absolute(), layout.own_files(read_manifest(source))
+    names = layout.own_files(read_manifest(source))
+    with staged(folder, RESERVED | names) as stage:
+        for name in names:
+            shutil.copyfile(layout.locate(Path(source), name), stage / name)
+    return Path(folder)
+
+
+@contextmanager
+def staged(folder: str | Path, names: Collection[str]) -> Iterator[Path]:
+    """A hidden folder, whose files become the record if the block ends well."""
+    target = Path(folder).expanduser().absolute()
     with _disk_errors(target):
-        staging = Staging(target, RESERVED | names)
+        staging = Staging(target, names)
         try:
-            for name in names:
-                shutil.copyfile(layout.locate(Path(source), name), staging.path / name)
+            yield staging.path
             staging.commit()
         finally:
             staging.discard()
-    return Path(folder)
 
 
 def _replaced(folder: Path, name: str | None) -> dict[str, Any] | None:

@@ -22,11 +22,13 @@ def against_rivals(run: Run, tests: pd.DataFrame, difference: str) -> pd.DataFra
 
 
 def gap(run: Run, lead: float) -> str:
+    return f"{lead:+z.3f}" if run.loss == "qlike" and not missing(lead) else relative_gap(lead)
+
+
+def relative_gap(lead: float) -> str:
     """A difference over the pair's mean loss, as a change from the rival's loss."""
     if missing(lead):
         return NOTHING
-    if run.loss == "qlike":
-        return f"{lead:+z.3f}"
     return f"{2 * lead / (2 - lead):+z,.0%}" if lead < 1.98 else "> +10,000%"
 
 

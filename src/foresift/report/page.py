@@ -4,6 +4,7 @@ import base64
 import hashlib
 import re
 import shlex
+from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -72,12 +73,18 @@ def render_report(result: Contents, series: str | None = None) -> str:
         evidence = SeriesTables(run, name, rows_of(result.tables, [name]))
         story = tell(result, brief=False) if series is None else _series_story(evidence)
         sections = _series_sections(result, evidence, MOST_STEPS)
+    return render_page(
+        story, [*sections, Section("Provenance", provenance_parts(manifest))], opening
+    )
+
+
+def render_page(story: Story, sections: Sequence[Section], opening: Sequence[Any] = ()) -> str:
     script = asset("report.js")
     page = templates().get_template("report.html")
     return page.render(
         story=story,
         opening=opening,
-        sections=[*sections, Section("Provenance", provenance_parts(manifest))],
+        sections=sections,
         style=asset("report.css"),
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),

@@ -23,13 +23,14 @@ def provenance_parts(manifest: Mapping[str, Any]) -> list[Any]:
     reading += [Table(["repair", "count"], repairs, "lr")] if repairs else []
     repaired = f"{plural(len(repairs), 'kind')} of repair" if repairs else "no repairs"
     aside = f"{plural(len(guesses), 'setting')} inferred, {repaired}"
+    pools = _pools(manifest) if "plan" in manifest else {}
     return [
         _facts("Data", _data(manifest)),
         _facts("Run", _run(manifest)),
         *([Fold("How the data was read", aside, reading)] if reading else []),
         Fold("Settings", "with their defaults", [_listing(manifest["settings"])]),
-        Fold("Pools", "as resolved against the data", [_listing(_pools(manifest))]),
-        "To check this record's hashes and replay its selection:",
+        *([Fold("Pools", "as resolved against the data", [_listing(pools)])] if pools else []),
+        "To check this record's hashes and replay it:",
         Code(f"foresift verify {record_argument(manifest)}"),
     ]
 
@@ -66,7 +67,7 @@ def _run(manifest: Mapping[str, Any]) -> dict[str, Any]:
         "MLflow run": manifest.get("run_id"),
         "Previous record": previous["sha256"] if previous else "none",
         "Signing key": signature["public_key"] if signature else "not signed",
-        "Seed": str(manifest["plan"]["seed"]),
+        "Seed": str(manifest["settings"]["seed"]),
         "Foresift": f"{code['foresift']}, code {code['code_sha256'][:12]}",
         "Machine": f"Python {code['python']}, {code['system']}, {code['processor']}",
         "Libraries": ", ".join(f"{name} {code[name]}" for name in LIBRARIES if name in code),

@@ -42,7 +42,10 @@ def summary_dict(result: Contents) -> dict[str, Any]:
 
 
 def summary_markdown(result: Contents) -> str:
-    story = tell(result)
+    return story_markdown(tell(result))
+
+
+def story_markdown(story: Story) -> str:
     blocks = [f"# {_literal(story.title)}", _literal(story.subtitle)]
     for section in story.sections:
         blocks.append(f"## {section.title}")

@@ -45,12 +45,15 @@ def load_settings(source: str | Path, overrides: Mapping[str, Any] | None = None
 
         given = {"name": path.stem, **anchored(read_config(path), path.resolve().parent)}
     else:
-        stem = "query" if "://" in str(source) else path.name.split(".")[0].strip("*") or "data"
-        given = anchored({"name": stem, "data": str(source)}, Path.cwd())
+        given = anchored({"name": source_name(source), "data": str(source)}, Path.cwd())
     given |= anchored(overrides or {}, Path.cwd())
     if given.get("data") is None:
         raise SettingsError(f"{source} names no data. Add a line such as 'data: sales.csv'.")
     return parse_settings(given)
+
+
+def source_name(source: str | Path) -> str:
+    return "query" if "://" in str(source) else Path(source).name.split(".")[0].strip("*") or "data"
 
 
 def anchored(given: Mapping[str, Any], folder: Path) -> dict[str, Any]:

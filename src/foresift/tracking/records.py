@@ -15,6 +15,7 @@ from foresift.record.checks import Cause, Check
 from foresift.record.layout import MANIFEST, RecordError, record_hash
 from foresift.record.loading import StoredResult
 from foresift.record.metrics import headline_metrics
+from foresift.record.stored_comparison import StoredComparison
 from foresift.tracking.lineage import RECORD_TAG
 from foresift.tracking.store import Store
 
@@ -43,7 +44,7 @@ def open_record(given: str) -> Iterator[Opened]:
         )
 
 
-def check_run(run_id: str, record: StoredResult) -> Check:
+def check_run(run_id: str, record: StoredResult | StoredComparison) -> Check:
     """MLflow accepts writes to a finished run, so every value it holds for a metric is checked."""
     store, faults = Store(), []
     run = store.find_run(run_id)
@@ -53,7 +54,8 @@ def check_run(run_id: str, record: StoredResult) -> Check:
     if record.provenance["run_id"] not in (None, run_id):
         faults.append(f"The record belongs to the run {record.provenance['run_id']}.")
     expected: dict[str, dict[int, float]] = defaultdict(dict)
-    for key, step, value in headline_metrics(record):
+    metrics = record.metrics() if isinstance(record, StoredComparison) else headline_metrics(record)
+    for key, step, value in metrics:
         expected[key][step] = value
     for key, values in expected.items():
         logged = store.client.get_metric_history(run_id, key)
@@ -66,7 +68,7 @@ def check_run(run_id: str, record: StoredResult) -> Check:
             for metric in logged
             if not math.isclose(metric.value, values.get(metric.step, math.nan), rel_tol=1e-12)
         ]
-    for row in record.provenance["summary"]["steps"]:
+    for row in record.provenance["summary"].get("steps", ()):
         tag = f"model.h{row['h']:02}"
         if (model := run.data.tags.get(tag, row["model"])) != row["model"]:
             faults.append(f"The tag {tag} is {model} in MLflow, and {row['model']} in the record.")
