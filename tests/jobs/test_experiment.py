@@ -4,6 +4,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 import yaml
+from scipy import stats
 
 import foresift
 from foresift.settings.grid import load_grid
@@ -94,6 +95,31 @@ def test_each_point_is_a_child_run_with_the_score_of_its_own_backtest(workspace)
     assert parent.data.tags["foresift.best"] == "order=lags" and not said["warnings"]
     assert list(pd.read_csv("out/ranking.csv")["rank"]) == [1, 1, 2, 2]
     assert not workspace.runs()
+    for row in said["ranking"][2:]:
+        assert (row["against"], row["shared"]) == ("order=lags", 16) and row["p_adjusted"] < 0.001
+
+
+def test_runs_are_tested_on_the_forecasts_that_they_share(workspace):
+    cases = {
+        "lags": {"evaluation": {"origins": 30}},
+        "same": {"evaluation": {"origins": 30}, "seed": 1},
+        "zero": {"evaluation": {"origins": 20}, **ORDERS["zero"]},
+        "logs": {"evaluation": {"scale": "transformed"}, "transform": ["log"], **ORDERS["zero"]},
+    }
+    config = workspace.job(horizon=1, grid={"case": cases}, rank_by="mse")
+    rows = {row["variant"][5:]: row for row in workspace.call_json("experiment", config)["ranking"]}
+
+    base = yaml.safe_load(Path(config).read_text())
+    base = {key: value for key, value in base.items() if key not in ("grid", "rank_by")}
+    best, zero = (
+        foresift.select(**base | cases[name]).backtest.query("selector == 'combine'").tail(20)
+        for name in ("lags", "zero")
+    )
+    plain = stats.ttest_rel(*((run.y - run.forecast) ** 2 for run in (zero, best)))
+    assert rows["zero"]["shared"] == 20
+    assert rows["zero"]["p_adjusted"] == pytest.approx(5 * plain.pvalue, rel=1e-3)
+    assert (rows["same"]["verdict"], rows["same"]["p_adjusted"]) == ("no difference", 1)
+    assert rows["logs"]["verdict"].startswith("not testable") and not rows["lags"]["against"]
 
 
 def test_an_unfair_ranking_and_a_failed_run_are_said_and_the_rest_goes_on(workspace):
@@ -101,6 +127,7 @@ def test_an_unfair_ranking_and_a_failed_run_are_said_and_the_rest_goes_on(worksp
     done = workspace.call("experiment", workspace.job(season=1, grid={"case": cases}), "--direct")
     assert done.returncode == 1
     assert "not scored on the same forecasts" in done.stdout and "case=bad failed" in done.stdout
+    assert "against the best" in done.stdout
     assert workspace.runs("job: case=bad")[0].info.status == "FAILED"
     assert workspace.runs(kind="experiment")[0].data.metrics["runs_failed"] == 1
 

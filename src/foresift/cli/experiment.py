@@ -59,6 +59,7 @@ def run(arguments: argparse.Namespace) -> int:
         print(as_json(known | {"ranking": rows, "warnings": warnings}, listing))
     else:
         sections = [Section("Ranking", [_table(grid, rows)])]
+        sections += _tests(rows, grid.rank_by)
         sections += [Section("Warnings", warnings, warning=True)] if warnings else []
         subtitle = f"{len(rows)} runs, ranked by the {grid.rank_by} of their backtests"
         place = whereabouts(listing.run_id, listing.link, listing.outage)
@@ -84,6 +85,31 @@ def _table(grid: Grid, rows: Rows) -> Table:
     ]
     headings = ["rank", "variant", "mean rank", *columns[shown], "run"]
     return Table(headings, lines, f"rlr{'r' * len(columns[shown])}l").without_empty_columns()
+
+
+def _tests(rows: Rows, measure: str) -> list[Section]:
+    from foresift.report.comparison_story import relative_gap
+    from foresift.report.wording import p_value
+    from foresift.tracking.ranking import tested_loss
+
+    lines = [
+        [
+            *(row[key] for key in ("data", "variant", "against")),
+            f"{row['shared']:,}",
+            relative_gap(row["difference"]),
+            p_value(row["p_adjusted"]),
+            "" if row["verdict"] == "tested" else row["verdict"],
+        ]
+        for row in sorted(rows, key=lambda row: row["data"])
+        if row["against"]
+    ]
+    headings = ["data", "variant", "against the best", "forecasts", "gap", "adj. p", "note"]
+    lead = (
+        f"The gap is in the {tested_loss(measure)} error of the forecasts that two runs share. "
+        "Where the adjusted p is above 0.05, their order may be chance."
+    )
+    table = Table(headings, lines, "lllrrrl").without_empty_columns()
+    return [Section("Tests", [table, lead])] if lines else []
 
 
 def _number(value: float | None) -> str:

@@ -11,10 +11,12 @@ from typing import Any
 from foresift.data.reading import load
 from foresift.errors import ForesiftError
 from foresift.jobs.selection import check_setup, read_data, select_directly
+from foresift.record.loading import StoredResult
+from foresift.result import Result
 from foresift.runtime.retries import with_retries
 from foresift.settings.grid import MEASURES, Grid, Variant
 from foresift.tracking.listing import Listing, check_folder, publish
-from foresift.tracking.ranking import backtest_scores, ranked
+from foresift.tracking.ranking import add_tests, backtest_scores, ranked
 from foresift.tracking.recording import Outcome, log_refusal
 from foresift.tracking.secrets import reason_of
 from foresift.tracking.spool import TrackedRun
@@ -48,10 +50,12 @@ def run_grid(
     params = {"rank_by": grid.rank_by, "grid": json.dumps(grid.axes)}
     with TrackedRun(Store(), grid.name, KIND, grid.experiment, params, tags) as parent:
         rows = []
+        results: dict[tuple[str, str], Result] = {}
         for number, variant in enumerate(grid.variants, 1):
             logger.info("Run %d of %d: %s", number, len(grid.variants), variant.settings.name)
-            rows.append(_run_child(variant, parent, select))
+            rows.append(_run_child(variant, parent, select, results))
         rows = ranked(rows, grid.rank_by)
+        add_tests(rows, results, grid.rank_by)
         failed = sum(row["status"] == "failed" for row in rows)
         if failed == len(rows):
             raise ExperimentFailed(f"every run failed. The first: {rows[0]['reason']}")
@@ -65,7 +69,10 @@ def run_grid(
 
 
 def _run_child(
-    variant: Variant, parent: TrackedRun, select: Callable[..., Outcome]
+    variant: Variant,
+    parent: TrackedRun,
+    select: Callable[..., Outcome],
+    results: dict[tuple[str, str], Result],
 ) -> dict[str, Any]:
     row: dict[str, Any] = {"variant": variant.label, "data": variant.data}
     row |= dict.fromkeys([*MEASURES, "sample", "status", "reason", "run_id"])
@@ -80,4 +87,5 @@ def _run_child(
     except Exception as error:
         logger.warning("this run failed: %s", reason_of(error))
         return row | {"status": "failed", "reason": reason_of(error)}
+    results[variant.label, variant.data] = StoredResult(outcome.kept)
     return row | backtest_scores(outcome.result) | {"status": "ok", "run_id": outcome.run_id}

@@ -1,15 +1,20 @@
-"""Score an experiment's child runs by their backtests, and rank them."""
+"""Score an experiment's child runs by their backtests, rank them, and test the ranking."""
 
 import hashlib
 from collections import defaultdict
+from collections.abc import Mapping
 from statistics import fmean
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 from scipy.stats import rankdata
 
+from foresift.comparison import compare
+from foresift.errors import DataError
+from foresift.evaluation.diebold_mariano import holm
 from foresift.result import Result
-from foresift.results.overview import overview
+from foresift.results.overview import as_json, overview
 from foresift.results.scans import positions, scan
 from foresift.tracking.listing import Rows
 
@@ -66,6 +71,54 @@ def ranked(rows: Rows, measure: str) -> Rows:
     ]
 
 
+def tested_loss(measure: str) -> str:
+    return "squared" if measure == "mse" else "absolute"
+
+
+def add_tests(rows: Rows, results: Mapping[tuple[str, str], Result], measure: str) -> None:
+    """Test each run against the best on its data set, on the forecasts that the two share.
+
+    `results` go by variant and data. `difference` is the run's loss less the best one's, over
+    their mean. The best was picked from all runs, so `p_adjusted` allows for every pair of them.
+    """
+    for row in rows:
+        row |= dict.fromkeys(["against", "shared", "difference", "p_adjusted", "verdict"])
+    for rivals in contests(rows):
+        scored = [row for row in rivals if row[measure] is not None]
+        if len(scored) < 2 or rivals[0]["variant"] == rivals[0]["data"]:
+            continue
+        best, *others = sorted(scored, key=lambda row: row[measure])
+        leading = _decided(results[best["variant"], best["data"]], "best")
+        p_values = np.ones(len(scored) * len(others) // 2)
+        for place, row in enumerate(others):
+            both = [_decided(results[row["variant"], row["data"]], "a run"), leading]
+            row |= {"against": best["variant"], **_test(both, tested_loss(measure))}
+            p_values[place] = row.pop("p_value", np.nan)
+        for row, adjusted in zip(others, holm(p_values), strict=False):
+            row["p_adjusted"] = as_json(adjusted)
+
+
+def _decided(result: Result, name: str) -> pa.Table:
+    """The decision's backtest, as the forecaster `name` of a long table."""
+    columns = ["unique_id", "ds", "cutoff", "y", "forecast"]
+    table = pa.Table.from_batches(
+        piece.filter(positions(piece["selector"], {result.decision: 0}) == 0).select(columns)
+        for piece in scan(result.tables, "backtest", ["selector", *columns])
+    )
+    return table.append_column("model", pa.repeat(name, len(table)))
+
+
+def _test(backtests: list[pa.Table], loss: str) -> dict[str, Any]:
+    try:
+        comparison = compare(pa.concat_tables(backtests), loss=loss)
+    except (DataError, pa.ArrowException):  # other origins, or actuals on another scale
+        return {"shared": 0, "verdict": "not testable: no forecast of the same value"}
+    test = {"difference": 0.0, "p_value": 1.0, "verdict": "no difference"}
+    for overall in comparison.tables["panel_comparisons"].slice(0, 1).to_pylist():
+        test = {key: overall[key] for key in test}
+    return test | {"shared": comparison.provenance["summary"]["rows"]}
+
+
 def contests(rows: Rows) -> list[Rows]:
     """The runs that are ranked together: those on one data set, or all if only the data varies."""
     by_data = defaultdict(list)
@@ -86,6 +139,7 @@ def cautions(rows: Rows, measure: str) -> list[str]:
             found.append(
                 f"The runs{f' on {data}' if data else ''} were not scored on the same forecasts:"
                 " their horizons, origins, scales or series differ, and that moves the ranking too."
+                " The tests use only what two runs share."
             )
     for row in rows:
         name = row["variant"] + (f" on {row['data']}" if row["data"] not in row["variant"] else "")
