@@ -57,6 +57,8 @@ class Dates:
     """If set, the stamps are instants, to be shown in this zone."""
     written_zone: str = ""
     """A name such as Europe/Zurich that follows each time."""
+    has_summaries: bool = False
+    """Any longer periods among them only sum up the shortest."""
 
     def take(self, rows: np.ndarray) -> "Dates":
         grains, shifts = self.grains, self.shifts

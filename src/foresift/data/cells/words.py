@@ -44,7 +44,10 @@ MEASURE_WORDS = _words(
     "orders spend stock inventory weight x umsatz preis menge"
 )
 PLACE_WORDS = _words("lat latitude lon longitude elevation altitude")
-TOTAL_WORDS = _words("total totals subtotal sum average mean summe gesamt insgesamt totale totaal")
+_SUM_WORDS = _words(
+    "total totals subtotal sum summe gesamt insgesamt ergebnis gesamtergebnis totale totaal"
+)
+TOTAL_WORDS = _SUM_WORDS | _words("average mean")
 COUNT_PREFIX = r"(?i:day|d|week|step)[_ ]?"
 """As in d_1, d_2. What follows is no year, even at d_1990."""
 STEP_PREFIX = rf"(?:{COUNT_PREFIX}|[VFt])"
@@ -106,6 +109,12 @@ def names_document(name: str, kind: str) -> bool:
     """Whether a column of this name and kind numbers orders, invoices or the like."""
     parts = re.fullmatch(rf"(?:sales|purchase)?(?:{_DOCUMENTS})({_NUMBERING})?", bare(name))
     return parts is not None and (kind == "text" or (kind == "number" and bool(parts[1])))
+
+
+def names_total(label: str) -> bool:
+    """Whether a label is like `Total`, `North Total` or `All`."""
+    words = words_of(label)
+    return words == {"all"} or bool(words & _SUM_WORDS)
 
 
 def names_time(name: str) -> bool:

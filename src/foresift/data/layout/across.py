@@ -21,6 +21,7 @@ from foresift.data.layout.observations import (
     series_ids,
     wanted_ids,
 )
+from foresift.data.layout.pivots import without_outline
 from foresift.data.layout.time_column import column_kind, read_column
 from foresift.data.report import Notes, listed
 from foresift.data.sources.sheet import (
@@ -103,6 +104,8 @@ def read_across(table: Table, periods: list[Column], settings: ReadSettings, not
     places = [table.columns.index(column) for column in periods]
     by_year = part_of_year(periods[0].name) is not None
     table = _without_totals(_without_footer(table, places), places[0], by_year, notes)
+    if not by_year:
+        table = without_outline(table, table.columns[: places[0]], notes)
     periods = [table.columns[place] for place in places]
     labels = [
         c for c in table.columns[: places[0]] if column_kind(c) != "empty" or c.name == "unique_id"

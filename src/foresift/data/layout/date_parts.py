@@ -45,7 +45,12 @@ _BARE_CLOCKS = (
     (r"^([0-9]{1,2})\.?([0-9]{2})$", r"\1:\2"),
     (r"^([0-9]{1,2})$", r"\1:00"),
 )
-_WHOLE_YEAR = "(?i)^(M13|annual|year)$"
+_SUMMARIES = {
+    "(?i)^(M13|S03|Q05|A01|annual|year)$": (1, "year"),
+    "(?i)^(S0?1|H1)$": (1, "half"),
+    "(?i)^(S0?2|H2)$": (7, "half"),
+}
+"""Periods that sum up the months or quarters beside them: their first month and their length."""
 
 
 def year_and_parts(free: list[Column]) -> dict[str, Column]:
@@ -94,7 +99,10 @@ def _is_named(parts: dict[str, Column]) -> bool:
 
 
 def _names_parts(column: Column, share: float = 0.6) -> bool:
-    return bool(np.mean([part_of_year(text) is not None for text in column.sample()]) > share)
+    texts = [t for t in column.sample() if not any(re.match(p, t) for p in _SUMMARIES)]
+    if not texts:
+        return bare(column.name) == "period"
+    return bool(np.mean([part_of_year(text) is not None for text in texts]) > share)
 
 
 def fits(column: Column, part: str) -> bool:
@@ -195,11 +203,13 @@ def compose(parts: dict[str, Column], notes: Notes) -> Dates:
         stamps = date_numbers.from_parts(year, month, whole("day"))
         grain = "day" if "day" in parts else "quarter" if by_quarter else "month"
     grains = np.full(len(stamps), GRAINS.index(grain), np.int8)
-    if grain == "month":
-        months = parts["month"].as_text()
-        yearly = np.asarray(pc.match_substring_regex(months.cells, _WHOLE_YEAR))[months.codes]
-        stamps[yearly], grains[yearly] = date_numbers.from_parts(year[yearly]), GRAINS.index("year")
-    return Dates(stamps, grains=grains)
+    if grain in ("month", "quarter"):
+        periods = parts[grain].as_text()
+        for pattern, (first, length) in _SUMMARIES.items():
+            rows = np.asarray(pc.match_substring_regex(periods.cells, pattern))[periods.codes]
+            stamps[rows] = date_numbers.from_parts(year[rows], np.full(rows.sum(), first))
+            grains[rows] = GRAINS.index(length)
+    return Dates(stamps, grains=grains, has_summaries=True)
 
 
 def with_years_carried(column: Column, notes: Notes) -> Column | None:

@@ -80,6 +80,12 @@ def one_grain(dates: Dates, settings: ReadSettings, notes: Notes) -> tuple[Flags
         return None, "month"
     wanted = parse_frequency(settings.freq)[:2] if settings.freq else None
     chosen = next((grain for grain in present if _SPACINGS[grain] == wanted), None)
+    if wanted is None and dates.has_summaries:
+        chosen, others = present[0], " and ".join(_FREQUENCIES[grain] for grain in present[1:])
+        notes.warn(
+            f"Skipped the {others} values among the {_FREQUENCIES[chosen]} ones. Set `freq` to "
+            "read those instead."
+        )
     if chosen is None:
         found = " and ".join(f"{sizes[grain]:,} {_FREQUENCIES[grain]}" for grain in present)
         choices = " or ".join(_FREQUENCIES[grain] for grain in present)

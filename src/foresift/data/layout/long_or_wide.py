@@ -21,6 +21,7 @@ from foresift.data.layout.observations import (
     series_ids,
     wanted_ids,
 )
+from foresift.data.layout.pivots import without_outline
 from foresift.data.layout.regressors import find_regressors, read_regressors
 from foresift.data.layout.repeats import checked_id, dates_within, explanation_of_repeats
 from foresift.data.layout.time_column import column_kind, find_time, read_time
@@ -79,6 +80,9 @@ def _end_of_numbers(table: Table) -> int:
 
 def _read_down(table: Table, settings: ReadSettings, declared: list[str], notes: Notes) -> Found:
     table, time, dates = dated_table(table, settings, notes)
+    outer = table.columns[: table.columns.index(time[0])] if len(time) == 1 else []
+    if any(map(roles.has_blanks, outer)):
+        table = without_outline(table, [*outer, time[0].as_text()], notes)
     regressors = find_regressors(table, declared)
     labels = roles.given_id(table, settings)
     names, wanted = list(as_list(settings.target) or ()), settings.series

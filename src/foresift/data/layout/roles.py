@@ -66,7 +66,7 @@ def with_section(
 
 
 def has_blanks(column: Column) -> bool:
-    return column.cells.index("").as_py() >= 0
+    return column.codes is not None and column.cells.index("").as_py() >= 0
 
 
 def id_merit(column: Column) -> tuple[bool, bool]:

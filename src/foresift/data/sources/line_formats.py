@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from foresift.arrays import ranges
 from foresift.data.calendars import DAY, WORKING_WEEK, Calendar, days_of_month
 from foresift.data.cells import dates
+from foresift.data.cells.words import names_time
 from foresift.data.report import Notes
 from foresift.data.sources.decoding import lines_of
 from foresift.data.sources.delimited import LARGE_BYTES
@@ -46,6 +47,8 @@ def read_json(file: IO[bytes], settings: ReadSettings, notes: Notes) -> Table:
         raise DataError('The JSON must hold records such as {"date": "2020-01-01", "value": 1}.')
     if isinstance(records[0].get("target"), list) and "start" in records[0]:
         return _from_started_records(records, settings, notes)
+    if points := _labelled_points(records):
+        records, lines = points, []
     names = dict.fromkeys(name for record in records for name in record)
     columns = [
         Column.of_texts(name.strip(), [cell_text(record.get(name)) for record in records])
@@ -85,7 +88,8 @@ def _unpacked(document: Any) -> list[Any]:
     lists = {name: item for name, item in document.items() if isinstance(item, list) and item}
     nested = [item for item in lists.values() if isinstance(item[0], dict)]
     if len(nested) == 1:
-        return nested[0]
+        # InfluxDB wraps its series once more, in a list of one result.
+        return nested[0][0]["series"] if _are_points(nested[0][0].get("series")) else nested[0]
     if {"columns", "data"} <= lists.keys() and isinstance(lists["data"][0], list):
         index = lists.get("index") or range(len(lists["data"]))
         names = ["", *map(cell_text, lists["columns"])]
@@ -106,6 +110,42 @@ def _unpacked(document: Any) -> list[Any]:
                 {"": label} | {name: inner[name].get(label) for name in inner} for label in labels
             ]
     return [document]
+
+
+def _labelled_points(records: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """A record for each point, if each record is a series: labels, and one list of points. That is
+    how Prometheus, Graphite and InfluxDB answer. Otherwise none."""
+    labels, points = [], []
+    for record in records:
+        lists = [item for item in record.values() if _are_points(item)]
+        flat = {name: item for name, item in record.items() if not isinstance(item, list | dict)}
+        if len(lists) != 1 or any(map(names_time, flat)):
+            return []
+        for item in record.values():
+            flat |= item if isinstance(item, dict) else {}
+        columns = ["value", "timestamp"] if "datapoints" in record else record.get("columns")
+        labels.append({name: cell_text(item) for name, item in flat.items()})
+        points.append([_as_point(point, columns) for point in lists[0]])
+    names = dict.fromkeys(name for label in labels for name in label)
+    telling = [name for name in names if len({label.get(name) for label in labels}) > 1]
+    return [
+        ({"unique_id": "/".join(label.get(name, "") for name in telling)} if telling else {})
+        | point
+        for label, series in zip(labels, points, strict=True)
+        for point in series
+    ]
+
+
+def _are_points(item: Any) -> bool:
+    return isinstance(item, list) and all(isinstance(point, list | dict) for point in item)
+
+
+def _as_point(point: Any, columns: Any) -> dict[str, Any]:
+    if isinstance(point, list) and isinstance(columns, list):
+        return dict(zip(map(cell_text, columns), point, strict=False))
+    if isinstance(point, list) and len(point) == 2:
+        return dict(zip(("timestamp", "value"), point, strict=True))
+    return _as_record(point)
 
 
 def _as_record(item: Any) -> Any:
