@@ -1,3 +1,5 @@
+import numpy as np
+import pytest
 from record.samples import POOL, command, command_json, panel_of, reseal, simulated
 
 import foresift
@@ -9,7 +11,7 @@ def changed(changes):
 
 def test_a_record_does_not_differ_from_itself(record, capsys):
     status, said = command(capsys, "diff", record, record)
-    assert status == 0 and said.count("No change.") == 5
+    assert status == 0 and said.count("No change.") == 5 and "forecasts are the same" in said
 
 
 def test_data_settings_code_choice_and_accuracy_are_each_compared(record, result, capsys):
@@ -51,3 +53,30 @@ def test_a_damaged_record_is_not_compared(record, original_record, capsys):
     (record / "members.csv").write_text("")
     status, said = command(capsys, "diff", original_record, record)
     assert status == 1 and "members.csv was changed" in said
+
+
+def test_two_plans_are_compared_by_series_and_date(capsys):
+    table = panel_of("ab", 63).assign(price=np.random.default_rng(0).random(126))
+    table["y"] = (table.y - 8 * table.price).where(table.ds < "2020")
+    keys = POOL | {"target": "y", "regressors": {"price": {"known": "future"}}}
+    keys["candidates"] = [{"family": "arx", "order": 0, "regressors": {"price": [0]}}]
+    first = foresift.select(table, **keys)
+    table.loc[table.index[-2], "price"] += 1
+    second = foresift.select(table, **keys)
+    records = first.save("first"), second.save("second")
+    moved = command_json(capsys, "diff", *records)[1]["forecasts"]
+    change = second.forecasts.forecast.sum() - first.forecasts.forecast.sum()
+    assert (moved["shared"], moved["changed"]) == (6, 1)
+    assert moved["after"] - moved["before"] == pytest.approx(change) == pytest.approx(-8, abs=1.5)
+    assert [row["unique_id"] for row in moved["by_series"]] == ["b"]
+    assert [row["ds"] for row in moved["by_date"]] == ["2020-02"]
+    said = command(capsys, "diff", *records)[1]
+    assert "1 of 6 forecasts changed, in 1 of 2 series" in said and f"by {change:.1f}" in said
+
+
+def test_forecasts_from_different_dates_are_compared_where_they_overlap(record, result, capsys):
+    later = foresift.select(simulated(82), name="demand", **POOL)
+    moved = command_json(capsys, "diff", record, later.save("later"))[1]["forecasts"]
+    assert [moved[key] for key in ("shared", "only_before", "only_after")] == [1, 2, 2]
+    assert moved["before"] == result.forecasts.forecast[2]
+    assert moved["after"] == later.forecasts.forecast[0]

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hierarchy.shops import SHOPS, shops
 from record.samples import ODD_NAMES, POOL, panel_of, simulated, troubled_panel
+from report.stores import STORES, stores
 
 import foresift
 
@@ -52,6 +53,7 @@ JOBS = {
     ),
     "panel": lambda: foresift.select(troubled_panel(43), record={"details": 2}, **POOL),
     "odd": odd_panel,
+    "stores": lambda: foresift.select(stores(), **STORES),
     "hierarchy": lambda: foresift.select(
         shops(), **SHOPS | {"horizon": 12}, totals=3, record={"details": 1}
     ),

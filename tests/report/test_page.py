@@ -1,17 +1,26 @@
+import copy
+import json
 import re
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from record.samples import POOL, command
+from record.samples import POOL, command, simulated
 from statsmodels.tsa.stattools import acf
 
 import foresift
-from foresift.report import panel_view
+from foresift.report import explorer
+from foresift.report.attention import attention_of
 from foresift.report.axes import as_numbers, date_ticks, number_ticks
 from foresift.report.charts import HEIGHT, MOST_POINTS, WIDTH, Chart
 from foresift.report.page import render_report
+from foresift.report.panel_view import overview_charts
 from foresift.report.residual_view import autocorrelations
+from foresift.report.series_tables import Run
+from foresift.results.overview import overview
+from foresift.results.provenance import outline
+from foresift.results.tally import tally_of
 
 
 def points_of(outline):
@@ -28,10 +37,52 @@ def test_the_report_of_10000_series_lists_them_all_in_under_10_mb():
     assert set(names) <= set(re.findall(r'\["(region [^"]+)"', page))
 
 
-def test_a_table_that_would_be_too_large_keeps_the_worst_series_and_says_so(results, monkeypatch):
-    monkeypatch.setattr(panel_view, "TABLE_BYTES", 1_000)
-    page = render_report(results["panel"])
-    assert "Of 45 series, this table has the" in page and '["empty"' in page
+def explorer_data(page):
+    return json.loads(re.search(r'type="application/json">(.*?)</script>', page, re.S)[1])
+
+
+def test_a_panel_that_is_too_large_keeps_the_largest_and_the_flagged_and_says_so(
+    results, monkeypatch
+):
+    monkeypatch.setattr(explorer, "MOST_DRAWN", 6)
+    monkeypatch.setattr(explorer, "LIST_BYTES", 0)
+    result, page = results["panel"], render_report(results["panel"])
+    largest = result.forecasts.groupby("unique_id").forecast.sum().nlargest(3).index
+    listed = {row[0] for row in explorer_data(page)["rows"]}
+    assert len(listed) == 6 and listed >= {
+        *largest,
+        *attention_of(result)["unique_id"].to_pylist()[:3],
+    }
+    assert "This page can draw 5 of the 45 series" in page
+
+
+def test_a_long_horizon_is_averaged_to_keep_the_page_small(results, monkeypatch):
+    monkeypatch.setattr(explorer, "EXPLORER_BYTES", 11_000)
+    data = explorer_data(render_report(results["stores"]))
+    assert data["charts"]["stride"] > 1 and len(explorer.script_json(data)) < 11_000
+
+
+def test_the_histogram_spreads_series_that_are_all_far_better_than_the_baseline(results):
+    tally = copy.copy(tally_of(results["panel"]))
+    tally.relative_errors = lambda: np.linspace(0.1, 0.24, 45)[:, None].repeat(4, axis=1)
+    run = Run(outline(results["panel"]))
+    chart = overview_charts(run, overview(results["panel"]), tally)[0]
+    assert chart.draw().paths[0][1].count("z") >= 10
+
+
+def test_the_readme_lists_every_file_and_its_command_verifies_the_folder(
+    tmp_path, monkeypatch, capsys
+):
+    (tmp_path / "README.md").write_text("The user's own.")
+    for kept in (True, False):
+        result = foresift.select(simulated(), record={"data": kept}, **POOL)
+        monkeypatch.chdir(result.save(tmp_path))
+        text = Path("README.txt").read_text()
+        files = {path.name for path in tmp_path.iterdir()} - {"README.txt", "README.md"}
+        assert files <= set(re.split(r"[\s,]+|\.\n", text))
+        assert re.findall(r"^  \S+\.\w+$", text, re.M) == []
+        status, said = command(capsys, *re.search(r"foresift (verify .*)", text)[1].split())
+        assert status == 0 and ("verified" if kept else "intact") in said
 
 
 def test_the_report_command_draws_any_series_and_keeps_a_path_like_name_here(

@@ -8,10 +8,13 @@ import tempfile
 import time
 from contextlib import suppress
 from http.client import HTTPConnection, HTTPException
+from importlib.metadata import entry_points
 
 from foresift.errors import SettingsError
 from foresift.runtime.children import start_child, stop_child
 from foresift.runtime.server import HOST, ServerError
+from foresift.tracking.faults import StoreDown
+from foresift.tracking.interface import APP, RUNS_VIEW, START_VARIABLE
 from foresift.tracking.secrets import conceal
 from foresift.tracking.store import UI_PORT, Store
 
@@ -26,19 +29,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     store = Store().require()
     if store.is_served:
-        print(f"The runs are on an MLflow server, which has its own interface: {store.site}")
+        link = f"{store.site}/#/experiments?{RUNS_VIEW}"
+        with suppress(StoreDown):
+            link = f"{store.site}/{store.runs_route()}"
+        print(f"The runs are on an MLflow server, which has its own interface: {link}")
         return 0
     host, port = arguments.host, _free_port(arguments.host, arguments.port)
     logger.info("Starting MLflow's interface on %s", store.address)
     options = ["--host", host, "--port", str(port), "--workers", "1", "--no-serve-artifacts"]
+    # A copy that was never installed has no entry point, and the printed link must do its work.
+    route, has_app = store.runs_route(), bool(entry_points(group="mlflow.app", name=APP))
+    options += ["--app-name", APP] * has_app
     if store.artifact_root:
         options += ["--default-artifact-root", store.artifact_root]
     variables = {
         # As an argument, its password would show in the list of processes.
         "MLFLOW_BACKEND_STORE_URI": store.uri,
         "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
+        START_VARIABLE: route,
     }
-    _ = store.client  # repairs a store that has moved, and refuses one that is down
     with tempfile.TemporaryFile() as log:
         output = None if arguments.verbose else log
         streams = {"stdin": subprocess.DEVNULL, "stdout": output, "stderr": output}
@@ -47,7 +56,8 @@ def run(arguments: argparse.Namespace) -> int:
             while server.poll() is None and not _answers(host, port):
                 time.sleep(0.1)
             if server.poll() is None:
-                print(f"Open http://{host}:{port} in a browser. Ctrl-C stops it.", flush=True)
+                link = f"http://{host}:{port}" + ("" if has_app else f"/{route}")
+                print(f"Open {link} in a browser. Ctrl-C stops it.", flush=True)
             server.wait()
         except KeyboardInterrupt:
             return 0

@@ -1,18 +1,24 @@
-"""What changed between two records: data, settings, code, choice and accuracy."""
+"""What changed between two records: forecasts, data, settings, code, choice and accuracy."""
 
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 
 from foresift.arrays import Ints
 from foresift.data.panel import Panel
 from foresift.record.loading import StoredResult
+from foresift.report.series_tables import date_labels
+from foresift.results.outlook import outlook_of
 from foresift.results.overview import as_json
 from foresift.results.scans import numbered, positions, scan
+from foresift.tables import to_frame
 
 MOST_LISTED = 20
+SAME_FORECAST = 1e-9
+"""A smaller relative difference is rounding."""
 Change = dict[str, Any]
 """`what` changed, with its value `before` and `after`."""
 
@@ -30,6 +36,7 @@ def changes_between(first: StoredResult, second: StoredResult) -> dict[str, Any]
     data = [change for change in data if not change["what"].startswith("source.guesses")]
     data += _changes(_guesses(old), _guesses(new), "inferred")
     found = {
+        "forecasts": _forecasts(first, second, ids, shared),
         "data": data,
         "series": {
             "shared": len(pairs),
@@ -43,6 +50,53 @@ def changes_between(first: StoredResult, second: StoredResult) -> dict[str, Any]
         "accuracy": list(_changes(_accuracy(old), _accuracy(new))),
     }
     return as_json(found)
+
+
+def _forecasts(
+    first: StoredResult, second: StoredResult, ids: list[list[str]], shared: Ints
+) -> dict[str, Any]:
+    """The forecasts that both records have for the same series and date."""
+    old, new = (
+        _dated_forecasts(record, [names[i] for i in rows])
+        for record, names, rows in zip((first, second), ids, shared, strict=True)
+    )
+    pairs = old.merge(new, on=["series", "moment"], suffixes=("_before", ""))
+    pairs = pairs.rename(columns={"forecast_before": "before", "forecast": "after"})
+    pairs["changed"] = ~np.isclose(pairs.before, pairs.after, rtol=SAME_FORECAST, atol=0)
+    # In a hierarchy, the totals would count the same change again.
+    bottom = pairs[~outlook_of(second).is_total[shared[1][pairs.series]]]
+    changed = pairs[pairs.changed]
+
+    def largest(table: pd.DataFrame, key: str) -> list[dict[str, Any]]:
+        sums = table.groupby(key, sort=False).agg(
+            before=("before", "sum"), after=("after", "sum"), changed=("changed", "sum")
+        )
+        sums = sums[sums.changed > 0]
+        order = np.argsort(-np.abs(sums.after - sums.before).to_numpy(), kind="stable")
+        return sums.iloc[order[:MOST_LISTED]].reset_index().to_dict("records")
+
+    return {
+        "shared": len(pairs),
+        "only_before": first.provenance["tables"]["forecasts"]["rows"] - len(pairs),
+        "only_after": second.provenance["tables"]["forecasts"]["rows"] - len(pairs),
+        "changed": len(changed),
+        "changed_series": changed.series.nunique(),
+        "before": bottom.before.sum(),
+        "after": bottom.after.sum(),
+        "by_series": largest(pairs, "unique_id"),
+        "by_date": largest(bottom, "ds"),
+    }
+
+
+def _dated_forecasts(record: StoredResult, names: list[str]) -> pd.DataFrame:
+    """Of the named series, which are numbered in that order."""
+    table = record.tables["forecasts"].select(["unique_id", "ds", "forecast"])
+    frame = to_frame(table).assign(
+        series=positions(table["unique_id"], numbered(names)),
+        moment=table["ds"].cast(pa.int64()).to_numpy(),
+    )
+    frame["ds"] = date_labels(frame.ds, record.provenance["data"]["frequency"])
+    return frame[frame.series >= 0]
 
 
 def _changes(before: Any, after: Any, place: str = "") -> Iterator[Change]:

@@ -31,6 +31,8 @@ def headline_metrics(result: Contents) -> list[Metric]:
         found += [(f"coverage-{level}", 0, share) for level, share in accuracy["coverage"].items()]
         for row in accuracy["by_step"][:MOST_STEPS]:
             found += [(f"by_step/{k}", row["h"], v) for k, v in row.items() if k not in ("h", "n")]
+    if "outlook" in summary:
+        found += [(key, 0, summary["outlook"]["errors"][key]) for key in ("wape", "bias")]
     for row in summary["selectors"]:
         name = metric_name(row["selector"])
         found += [(f"selector/{name}/{key}", 0, row[key]) for key in ("weight", "mase")]

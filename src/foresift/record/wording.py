@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from foresift.record.checks import MEANINGS
@@ -13,6 +13,7 @@ from foresift.report.terminal import story_text, terminal_width, wrapped
 from foresift.report.wording import (
     NOTHING,
     column_format,
+    fine_percent,
     joined,
     percent,
     plural,
@@ -23,7 +24,7 @@ from foresift.report.wording import (
     visible,
 )
 
-MOST_ROWS = 15
+MOST_ROWS, MOST_MOVES = 15, 8
 
 
 def verification_text(record: str, found: Verification) -> str:
@@ -44,6 +45,7 @@ def verification_text(record: str, found: Verification) -> str:
 
 def changes_text(before: str, after: str, changes: dict[str, Any]) -> str:
     sections = {
+        "Forecasts": _forecasts(changes["forecasts"], changes["series"]["shared"]),
         "Data": [*_series(changes), *_values(changes["values"]), *_table(changes["data"])],
         "Settings": _table(changes["settings"]),
         "Code": _table(changes["code"]),
@@ -52,6 +54,43 @@ def changes_text(before: str, after: str, changes: dict[str, Any]) -> str:
     }
     told = [Section(title, parts or ["No change."]) for title, parts in sections.items()]
     return story_text(Story("Changes", f"from {before} to {after}", told))
+
+
+def _forecasts(forecasts: dict[str, Any], series: int) -> list[str | Table]:
+    shared, before, after = (forecasts[key] for key in ("shared", "before", "after"))
+    if not shared:
+        return ["The records have no forecast for the same series and date."]
+    sentences = ["The forecasts are the same."]
+    if forecasts["changed"]:
+        where = f", in {forecasts['changed_series']:,} of {series:,} series" if series > 1 else ""
+        old, new, difference, relative = _moved(before, after, column_format([before, after]))
+        sentences = [
+            f"{forecasts['changed']:,} of {plural(shared, 'forecast')} changed{where}.",
+            f"Their total went from {old} to {new}, by {difference}"
+            + ("." if relative == NOTHING else f" ({relative})."),
+        ]
+    if forecasts["only_before"] or forecasts["only_after"]:
+        sentences.append(
+            f"Not compared are {forecasts['only_before']:,} that only the first record has, and "
+            f"{forecasts['only_after']:,} that only the second has."
+        )
+    tables = [_moves(forecasts["by_series"], "unique_id", "series")] * (series > 1)
+    tables.append(_moves(forecasts["by_date"], "ds", "date"))
+    return [" ".join(sentences), *(table for table in tables if table.rows)]
+
+
+def _moves(sums: list[dict[str, Any]], key: str, noun: str) -> Table:
+    write = column_format([row[side] for row in sums for side in ("before", "after")])
+    rows = [
+        [shorten(row[key]), *_moved(row["before"], row["after"], write)]
+        for row in sums[:MOST_MOVES]
+    ]
+    return Table([f"largest changes, by {noun}", "before", "after", "change", "%"], rows, "lrrrr")
+
+
+def _moved(before: float, after: float, write: Callable[[float], str]) -> list[str]:
+    relative = fine_percent(after / before - 1 if before > 0 else None, "+")
+    return [write(before), write(after), "+" * (after > before) + write(after - before), relative]
 
 
 def _table(changes: Sequence[dict[str, Any]]) -> list[str | Table]:

@@ -20,10 +20,14 @@ from foresift.data.storage import panel_to_arrow
 from foresift.record import layout
 from foresift.record.corrections import CORRECTIONS
 from foresift.record.layout import Manifest, RecordError, file_hash, read_manifest, record_hash
+from foresift.record.readme import README, readme_text
 from foresift.record.signing import public_text, signing_key
 from foresift.record.staging import Staging
 from foresift.record.stored import StoredTables
+from foresift.report.attention import ATTENTION, attention_of
 from foresift.results.contents import Contents
+from foresift.results.errors import BacktestErrors
+from foresift.results.outlook import outlook_of
 from foresift.results.overview import overview
 from foresift.results.provenance import describe
 from foresift.results.table_files import TableFile, date_unit
@@ -38,6 +42,7 @@ MOST_SERIES_IN_CSV = 2_000
 MOST_ROWS_IN_CSV = 5_000_000
 RESERVED = frozenset(
     {layout.MANIFEST, layout.CHECKSUMS, layout.SIGNATURE, layout.DATA, layout.REPORT}
+    | {README, f"{ATTENTION}.csv"}
     | {f"{name}.{suffix}" for name in COLUMNS for suffix in ("csv", "parquet")}
 )
 """Every name that a record may use."""
@@ -69,6 +74,7 @@ class RecordWriter:
         self._files: dict[str, TableFile] = {}
         self._schemas: dict[str, pa.Schema] = {}
         self._series_written = 0
+        self._errors = BacktestErrors(ingested.panel.ids, ingested.plan.decision)
         self._unit = _date_unit(ingested.panel)
         with _disk_errors(self.folder):
             self._staging = Staging(self.folder, RESERVED)
@@ -82,6 +88,8 @@ class RecordWriter:
     def add(self, tables: Mapping[str, pa.Table]) -> None:
         with self._all_or_nothing():
             self._series_written += len(tables.get("series", ()))
+            for piece in tables["backtest"].to_batches() if "backtest" in tables else ():
+                self._errors.add(piece)
             for name, table in tables.items():
                 self._schemas.setdefault(name, table.schema)
                 if len(table) and (self._options.data or name not in layout.COPIES_OF_DATA):
@@ -150,9 +158,7 @@ class RecordWriter:
         for name, schema in self._schemas.items():
             if name not in self._files:
                 self._open(name, schema, 0)
-            file = self._files[name]
-            file.close()
-            entries[name] = {"file": file.path.name, "rows": file.rows, "columns": file.columns}
+            entries[name] = _closed(self._files[name])
         return entries
 
     def _write_data_and_report(self, manifest: Manifest) -> None:
@@ -166,11 +172,17 @@ class RecordWriter:
             pq.write_table(panel_to_arrow(panel), stage / layout.DATA, compression="zstd")
         else:
             result.panel = None
+        outlook_of(result, self._errors)
         overview(result)
+        attention = attention_of(result)
+        file = TableFile(stage / f"{ATTENTION}.csv", attention.schema, self._unit)
+        file.add(attention)
+        manifest["tables"][ATTENTION] = _closed(file)
         if self._options.report:
             from foresift.report.page import render_report
 
             (stage / layout.REPORT).write_text(render_report(result), encoding="utf-8")
+        (stage / README).write_text(readme_text(manifest, os.listdir(stage)), encoding="utf-8")
 
     @contextmanager
     def _all_or_nothing(self) -> Iterator[None]:
@@ -200,6 +212,12 @@ def heading(
         "previous": before and {part: before.get(part) for part in ("sha256", "run_id")},
         "signature": key and {"algorithm": "ed25519", "public_key": public_text(key)},
     }
+
+
+def _closed(file: TableFile) -> dict[str, Any]:
+    """The file's entry in the manifest."""
+    file.close()
+    return {"file": file.path.name, "rows": file.rows, "columns": file.columns}
 
 
 def seal(folder: Path, manifest: Manifest, key: Any = None) -> str:

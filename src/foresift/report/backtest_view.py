@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from foresift.report.answers import known_drivers
 from foresift.report.blocks import Table
 from foresift.report.charts import Chart
 from foresift.report.series_tables import LOSS_COLUMNS, LOSS_NAMES, SeriesTables
@@ -27,9 +28,17 @@ _RIVAL_STYLES = ("warm", "green")
 def backtest_parts(evidence: SeriesTables) -> list[Any]:
     if evidence.own_accuracy.empty:
         return []
-    lead = "The whole selection was rerun at each origin, with only the data known by then."
+    lead = (
+        "An origin is a past date from which the whole selection was rerun, with the series as it "
+        f"was known by then. {known_drivers(evidence.run)}"
+    )
     charts = [_by_step(evidence), _over_time(evidence), _outcomes(evidence), _volatility(evidence)]
-    return [lead, *filter(None, charts), _accuracy(evidence)]
+    key = (
+        "MAE and MSE are the mean absolute and squared errors. Rel. MAE divides MAE by "
+        f"{evidence.run.baseline}'s, and MASE by the history's mean change over a season, so that "
+        "below 1 is better. The last columns give the share of outcomes inside each interval."
+    )
+    return [lead.strip(), *filter(None, charts), _accuracy(evidence), key]
 
 
 def ranked_names(evidence: SeriesTables) -> list[str]:
@@ -70,7 +79,7 @@ def _over_time(evidence: SeriesTables) -> Chart:
     rows = rows.assign(error=(rows.y - rows.forecast).abs())
     errors = rows.groupby(["selector", "cutoff"], sort=False).error.mean().reset_index("cutoff")
     points = {name: (own.cutoff, own.error) for name, own in errors.groupby(level=0, sort=False)}
-    note = "Each origin's mean over the steps whose outcome is known."
+    note = "Each origin's mean over its steps. A peak that all lines share was a surprise to all."
     return _lines(Chart("Absolute error over time", note, "origin", whole_x=True), evidence, points)
 
 
@@ -88,7 +97,8 @@ def _outcomes(evidence: SeriesTables) -> Chart | None:
     if _follows_variance(evidence):
         return None
     rows = _first_steps(evidence)
-    chart = Chart("One-step forecasts and what happened", size="wide", whole_x=True)
+    note = "The dots should scatter around the line, and not stay on one side of it."
+    chart = Chart("One-step forecasts and what happened", note, size="wide", whole_x=True)
     chart.add("line", rows.ds, rows.y, "ink", "outcome")
     return chart.add("dots", rows.ds, rows.forecast, "main", "forecast")
 

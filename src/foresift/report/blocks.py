@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from foresift.report.wording import shorten
+
 
 @dataclass(frozen=True)
 class Table:
@@ -19,6 +21,22 @@ class Table:
             [[row[i] for i in kept] for row in self.rows],
             "".join(self.alignment[i] for i in kept),
         )
+
+
+class Flag(NamedTuple):
+    """A row of `attention`. In a panel's report, the name opens the series."""
+
+    series: str
+    message: str
+
+    @property
+    def noun(self) -> str:
+        """What stands before a name that would not be taken for one."""
+        return "Series " if self.series.isdigit() else ""
+
+    def __str__(self) -> str:
+        name = f"{self.noun}{shorten(self.series)}: " if self.series else ""
+        return name + self.message
 
 
 class Cell(NamedTuple):
@@ -61,6 +79,7 @@ class Bars:
 class Facts:
     title: str
     rows: Sequence[tuple[str, str]]
+    wide: bool = False
 
 
 @dataclass(frozen=True)
@@ -90,7 +109,7 @@ class Switch:
 class Section:
     title: str
     parts: Sequence[Any] = field(default_factory=list)
-    """Sentences and tables; in the HTML report, any block or chart."""
+    """Sentences, flags and tables; in the HTML report, any block or chart."""
     warning: bool = False
 
 

@@ -6,7 +6,7 @@ import than the whole report takes to draw.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
@@ -26,7 +26,7 @@ class _Mark(NamedTuple):
     style: str
     x: Floats
     y: Floats
-    """For a band, its lower and upper edge in two rows."""
+    """For a band, or bars that do not start at zero, the lower and upper edge in two rows."""
 
 
 class Drawing(NamedTuple):
@@ -44,6 +44,7 @@ class Chart:
     x_label: str = ""
     size: Literal["large", "wide", "half"] = "half"
     whole_x: bool = False
+    whole_y: bool = False
     x_ticks: Ticks | None = None
     spacing: float | None = None
     """Between the centres of bars, if not the least distance between any two points."""
@@ -66,6 +67,15 @@ class Chart:
     def level(self, y: float, style: str = "guide", label: str = "") -> Chart:
         """A horizontal line across the chart."""
         return self.add("level", [0], [y], style, label)
+
+    def stack(self, x: Any, parts: Mapping[str, tuple[str, Floats]]) -> Chart:
+        """Bars of each part's style and values: those above zero stack up, and the others down."""
+        above = below = np.zeros(len(x))
+        for label, (style, values) in parts.items():
+            start = np.where(values > 0, above, below)
+            self.add("bars", x, [start, start + values], style, label)
+            above, below = above + values.clip(min=0), below + values.clip(max=0)
+        return self.level(0)
 
     def __bool__(self) -> bool:
         return any(mark.shape != "level" for mark in self._marks)
@@ -96,10 +106,11 @@ class Chart:
         x_ticks = self.x_ticks or (
             date_ticks(left, right) if self._dates else number_ticks(left, right, 8, self.whole_x)
         )
+        y_ticks = number_ticks(low, high, whole=self.whole_y)
         return Drawing(
             paths,
             [(round(100 * across(x), 1), text) for x, text in x_ticks if left <= x <= right],
-            [(round(100 * down(y), 1), text) for y, text in number_ticks(low, high)],
+            [(round(100 * down(y), 1), text) for y, text in y_ticks],
         )
 
 
@@ -132,8 +143,8 @@ def _outline(shape: Shape, x: Ints, y: Ints, half: int, zero: int) -> str:
     if shape == "dots":
         return "".join(f"M{a} {b}h0" for a, b in zip(x, y, strict=True))
     if shape == "bars":
-        pairs = zip(x, y, strict=True)
-        return "".join(f"M{a - half} {zero}V{b}h{2 * half}V{zero}z" for a, b in pairs)
+        ends = zip(x, *(y if y.ndim == 2 else (np.full_like(y, zero), y)), strict=True)
+        return "".join(f"M{a - half} {b}V{c}h{2 * half}V{b}z" for a, b, c in ends if b != c)
     if shape == "line":
         return _through(x, y)
     if len(x) == 1:

@@ -55,7 +55,7 @@ def step_sentences(run: Run, tests: pd.DataFrame) -> list[str]:
         for side in _sides(clear)
     )
     untested = tests.verdict.str.startswith("not testable").groupby(tests.h).all()
-    sentences = _sentence(run, "Diebold–Mariano", tests, better, worse)
+    sentences = _sentence(run, "Step by step, by the Diebold–Mariano test", tests, better, worse)
     if untested.any() and not untested.all():
         sentences[0] += f" Not testable {at_steps(untested.index[untested], run.horizon)}."
     return sentences
@@ -81,7 +81,5 @@ def _sentence(
     clear = tests.rival[tests.p_adjusted < run.significance]
     if rest := list(tests.rival[~tests.rival.isin(clear)].unique()):
         many = f"the other {len(rest)}" if findings else "any selector"
-        findings.append(
-            f"no significant difference from {joined(rest) if len(rest) <= 2 else many}"
-        )
-    return [f"{heading} at {run.level}, Holm-adjusted: {'; '.join(findings)}."]
+        findings.append(f"not clearly different from {joined(rest) if len(rest) <= 2 else many}")
+    return [f"{heading}, the decision is {'; '.join(findings)} (at {run.level}, Holm-adjusted)."]

@@ -43,7 +43,7 @@ def panel_parts(run: Run, tests: pd.DataFrame) -> list[Any]:
     return [Grid("All series together", note, ["step", "all", *map(str, steps[1:])], rows)]
 
 
-def _overall(evidence: SeriesTables) -> list[Table]:
+def _overall(evidence: SeriesTables) -> list[Any]:
     run = evidence.run
     tests = against_rivals(run, evidence["overall_comparisons"], "difference")
     rows = [
@@ -51,7 +51,11 @@ def _overall(evidence: SeriesTables) -> list[Table]:
         for row in tests.sort_values("lead", kind="stable").head(MOST_SELECTORS).itertuples()
     ]
     headings = ["all steps, against", f"the decision's {LOSS_NAMES[run.loss]}", "adjusted p"]
-    return [Table(headings, rows, "lrr")] if rows else []
+    note = (
+        "A negative figure means that the decision did better. The difference is unlikely to be "
+        f"chance if p, which allows for the number of tests, is below {run.significance:g}."
+    )
+    return [note, Table(headings, rows, "lrr")] if rows else []
 
 
 def comparison_parts(evidence: SeriesTables, most_steps: int) -> list[Any]:

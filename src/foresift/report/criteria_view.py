@@ -48,6 +48,8 @@ def criteria_parts(evidence: SeriesTables, most_steps: int) -> list[Any]:
         "them for each step. Scores are comparable only inside one selector."
     )
     more = ["The other selectors are in `scores`."] if present[MOST_SELECTORS:] else []
+    events = evidence["events"]
+    more += list(events.message[events.kind == "effects"])
     return [lead, *folds, *more] if folds else []
 
 

@@ -3,39 +3,35 @@
 import base64
 import hashlib
 import re
-import shlex
-from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup, escape
 
-from foresift.report.backtest_view import backtest_parts
-from foresift.report.blocks import Code, Fold, Section, Story
-from foresift.report.comparison_view import comparison_parts, panel_parts
-from foresift.report.criteria_view import criteria_parts
+from foresift.report.answers import answers
+from foresift.report.attention import ATTENTION, attention_of
+from foresift.report.audit_view import audit_section, detail_folds
+from foresift.report.blocks import Flag, Fold, Section, Story
+from foresift.report.effects_view import effects_parts
 from foresift.report.explorer import explorer_of
-from foresift.report.forecast_view import forecast_parts
-from foresift.report.panel_view import notable_series, overview_charts, series_listing
-from foresift.report.provenance_view import provenance_parts, record_argument
-from foresift.report.residual_view import residual_parts
-from foresift.report.series_story import series_sections
-from foresift.report.series_tables import Run, SeriesTables, find_series, history_of
-from foresift.report.story import tell
-from foresift.report.sums_story import with_totals
-from foresift.report.wording import plural, ratio, shorten, visible
+from foresift.report.forecast_view import forecast_parts, opening_chart
+from foresift.report.panel_view import overview_charts
+from foresift.report.series_tables import Run, find_series, history_of
+from foresift.report.story import lone_series, titled
+from foresift.report.wording import first_sentence, shorten, visible
 from foresift.results.contents import Contents
-from foresift.results.overview import overview, tally_of
-from foresift.results.provenance import outline
-from foresift.results.scans import rows_of
-from foresift.tables import COLUMNS, to_frame
+from foresift.results.outlook import outlook_of
+from foresift.results.overview import overview
+from foresift.results.provenance import describe_data, outline
+from foresift.results.scans import positions, rows_of
 
 TEMPLATES = Path(__file__).with_name("templates")
-MOST_STEPS, MOST_STEPS_IN_PANEL = 24, 12
-DETAIL_BYTES = 4_000_000
-_TABLE_NAME = re.compile(f"`({'|'.join(COLUMNS)})`")
+OPEN_FLAGS, MOST_FLAGS = 8, 200
+DETAIL_BYTES = 2_500_000
+_CODE = re.compile(r"`([^`]{1,80})`")
 
 
 @cache
@@ -49,6 +45,7 @@ def templates() -> Environment:
         finalize=lambda value: visible(value) if type(value) is str else value,
     )
     environment.filters |= {"kind": lambda part: type(part).__name__, "sentence": _sentence}
+    environment.filters |= {"first_sentence": first_sentence, "shorten": shorten}
     return environment
 
 
@@ -57,92 +54,81 @@ def asset(name: str) -> Markup:
 
 
 def _sentence(text: str) -> Markup:
-    """Escaped, with the name of a table set as code."""
-    return Markup(_TABLE_NAME.sub(r"<code>\1</code>", str(escape(visible(text)))))
+    """Escaped, with the name of a table or a setting set as code."""
+    return Markup(_CODE.sub(r"<code>\1</code>", str(escape(visible(text)))))
 
 
-def render_report(result: Contents, series: str | None = None) -> str:
-    """The report of a result, or of one of its series. The same record gives the same text."""
-    manifest = outline(result)
-    run, opening = Run(manifest), []
-    if series is None and manifest["data"]["series"] > 1:
-        story, sections = tell(result, brief=False), _panel_sections(result, run)
-        opening = explorer_of(result, run, tally_of(result).ids)
-    else:
-        name = find_series(result.tables["series"]["unique_id"].to_pylist(), series)
-        evidence = SeriesTables(run, name, rows_of(result.tables, [name]))
-        story = tell(result, brief=False) if series is None else _series_story(evidence)
-        sections = _series_sections(result, evidence, MOST_STEPS)
-    return render_page(
-        story, [*sections, Section("Provenance", provenance_parts(manifest))], opening
-    )
-
-
-def render_page(story: Story, sections: Sequence[Section], opening: Sequence[Any] = ()) -> str:
-    script = asset("report.js")
+def render_page(story: Story, sections: list[Section]) -> str:
+    """The story's sections are the cards of the first screen, and `sections` follow them."""
+    script = asset("report.js") + asset("charts.js") + asset("explorer.js")
     page = templates().get_template("report.html")
     return page.render(
         story=story,
-        opening=opening,
-        sections=sections,
+        sections=[section for section in sections if section.parts],
         style=asset("report.css"),
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     )
 
 
-def _series_story(evidence: SeriesTables) -> Story:
-    run, points = evidence.run, plural(evidence["series"].n.iloc[0], "point")
-    job, ahead = shorten(run.manifest["name"]), plural(run.horizon, "step")
-    subtitle = f"a series of {job}: {points}, forecast {ahead} ahead"
-    sections = with_totals(series_sections(evidence, brief=False), evidence)
-    return Story(shorten(evidence.name, 200), subtitle, sections)
-
-
-def _series_sections(result: Contents, evidence: SeriesTables, most_steps: int) -> list[Section]:
-    if evidence["forecasts"].empty:
-        return []
+def render_report(result: Contents, series: str | None = None) -> str:
+    """The report of a result, or of one of its series. The same record gives the same text."""
+    result = result if series is None else _one_series(result, series)
+    run, outlook = Run(outline(result)), outlook_of(result)
+    effects = Section("Effects", effects_parts(run, outlook))
+    if evidence := lone_series(run, result):
+        history, has_forecast = history_of(result, evidence.name), outlook.has_forecast[0]
+        values = Section("Values", forecast_parts(evidence, history) if has_forecast else [])
+        return render_page(first_screen(run, result), [effects, values, audit_section(run, result)])
+    details, attention = _drawn(detail_folds(run, result)), attention_of(result)
     sections = [
-        Section("Forecast", forecast_parts(evidence, history_of(result, evidence.name))),
-        Section("Choice of model", criteria_parts(evidence, most_steps)),
-        Section("Backtest", backtest_parts(evidence)),
-        Section("Comparisons", comparison_parts(evidence, most_steps)),
-        Section("Residuals", residual_parts(evidence)),
+        Section("Series", [explorer_of(run, outlook, attention, list(details))]),
+        Section("Attention", _flags(result)),
+        effects,
+        Section("Accuracy", overview_charts(run, overview(result), outlook.tally)),
+        audit_section(run, result, list(details.values())),
     ]
-    return [section for section in sections if section.parts]
+    return render_page(first_screen(run, result), sections)
 
 
-def _panel_sections(result: Contents, run: Run) -> list[Section]:
-    tally, most = tally_of(result), run.manifest["settings"]["record"]["details"]
-    notable = notable_series(tally, result.panel, most)
-    details = _details(result, run, notable)
-    example = next(
-        (name for name in tally.ids[:100] if re.fullmatch(r"\w[\w .-]{,40}", name)), "ID"
-    )
-    command = f"foresift report {record_argument(run.manifest)} --series {shlex.quote(example)}"
-    sections = [
-        Section("Accuracy", overview_charts(run, overview(result), tally)),
-        Section("Comparisons", panel_parts(run, to_frame(result.tables["panel_comparisons"]))),
-        Section("Series", [series_listing(tally, result.panel, list(details))]),
-        Section("Detail", [*details.values(), "For the full report of any series:", Code(command)]),
-    ]
-    return [section for section in sections if section.parts]
+def first_screen(run: Run, result: Contents) -> Story:
+    first, *others = answers(run, result)
+    chart = filter(None, [opening_chart(run, result)])
+    return titled(run, [Section(first.title, [*first.parts, *chart], first.warning), *others])
 
 
-def _details(result: Contents, run: Run, notable: dict[str, str]) -> dict[str, Markup]:
+def _flags(result: Contents) -> list[Any]:
+    table = attention_of(result)
+    flags = [Flag(row["unique_id"], row["message"]) for row in table[:MOST_FLAGS].to_pylist()]
+    shown, folded = flags[:OPEN_FLAGS], flags[OPEN_FLAGS:]
+    rest = ["The rest are in `attention`, and marked in the list."] * (len(table) > MOST_FLAGS)
+    more = Fold("Further entries", f"{len(table) - OPEN_FLAGS:,}", [*folded, *rest])
+    return [*shown, more] if folded else shown
+
+
+def _drawn(folds: dict[str, Fold]) -> dict[str, Markup]:
     """Each series' fold, drawn at once so that the page's size can be held to its limit."""
-    tables = rows_of(result.tables, list(notable)) if notable else {}
     blocks: Any = templates().get_template("blocks.html").module
     details: dict[str, Markup] = {}
     size = 0
-    for name, reason in notable.items():
-        evidence = SeriesTables(run, name, tables)
-        relative = evidence.relative_errors.get(run.decision)
-        facts = [reason, "" if ratio(relative) == ratio(None) else f"rel. MAE {ratio(relative)}"]
-        parts = [_series_story(evidence), *_series_sections(result, evidence, MOST_STEPS_IN_PANEL)]
-        fold = Fold(shorten(name, 200), " · ".join(filter(None, facts)), parts)
-        drawn = blocks.detail(fold, len(details) + 1)
+    for name, fold in folds.items():
+        drawn = blocks.detail(fold, len(details))
         if (size := size + len(drawn.encode())) > DETAIL_BYTES:
             break
         details[name] = drawn
     return details
+
+
+def _one_series(result: Contents, series: str) -> Contents:
+    """A series of a panel, as if it had been the only one."""
+    ids = result.tables["series"]["unique_id"].to_pylist()
+    name, attention = find_series(ids, series), attention_of(result)
+    tables = rows_of(result.tables, [name])
+    tables[ATTENTION] = attention.filter(positions(attention["unique_id"], {name: 0}) == 0)
+    manifest = {key: value for key, value in outline(result).items() if key != "summary"}
+    data = manifest["data"] | {"series": 1, "points": tables["series"]["n"][0].as_py()}
+    panel = result.panel and result.panel.take(np.array([ids.index(name)]))
+    if panel is not None and len(panel.values):
+        data = describe_data(panel) | {"sha256": data["sha256"]}
+    manifest |= {"name": name, "data": data, "source": manifest["source"] | {"warnings": []}}
+    return Contents(result.settings, tables, result.decision, result.source, panel, manifest)

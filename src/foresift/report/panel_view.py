@@ -1,141 +1,83 @@
-"""The report's overview of a panel, its table of series, and which series it shows in detail."""
+"""The report's accuracy over a panel, and the series whose statistics it shows."""
 
-import json
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from foresift.data.panel import Panel
+from foresift.report.axes import number_ticks
 from foresift.report.charts import Chart
-from foresift.report.fit_story import DEFECT_NAMES
 from foresift.report.series_tables import Run
-from foresift.report.wording import missing, shorten, visible
+from foresift.results.outlook import Outlook
 from foresift.results.scans import positions
 from foresift.results.tally import Tally
 
-TABLE_BYTES = 4_000_000
-SPARK_POINTS = 36
-_RATIO_TICKS = [(-2.0, "≤ 0.25"), (-1.0, "0.5"), (-0.415, "0.75"), (0.0, "1"), (0.585, "1.5")]
-_RATIO_TICKS += [(1.0, "2"), (2.0, "≥ 4")]
-
-
-@dataclass(frozen=True)
-class Listing:
-    """Every series as a row of data, which the page's script filters, sorts and pages."""
-
-    data: str
-    """JSON that is safe inside a script element."""
-    shown: int
-    total: int
+BINS = 24
 
 
 def overview_charts(run: Run, summary: dict[str, Any], tally: Tally) -> list[Chart]:
     accuracy = summary["accuracy"]
     if accuracy is None:
         return []
-    ratios = tally.relative_errors()[:, tally.decision]
-    bins = np.clip(np.floor(np.log2(ratios[np.isfinite(ratios)]) * 10 + 1e-9), -20, 20)
-    places, counts = np.unique(bins, return_counts=True)
-    spread = Chart(
-        f"Series by their MAE relative to {run.baseline}'s",
-        x_label="rel. MAE",
-        x_ticks=_RATIO_TICKS,
-        spacing=0.1,
-    )
-    for side, style, label in ((places < 0, "main", "better"), (places >= 0, "warm", "no better")):
-        spread.add("bars", (places[side] + 0.5) / 10, counts[side], style, label)
 
     def column(name: str) -> Any:
         return np.array([row.get(name) for row in accuracy["by_step"]], dtype=np.float64)
 
-    by_step = Chart("Relative MAE by step", "Geometric mean over series.", "step", whole_x=True)
-    by_step.level(1, label=run.baseline)
-    by_step.add("line", column("h"), column("relative_mae"), "main", "decision")
-    mase = Chart("Mean MASE by step", x_label="step", whole_x=True)
+    ahead = f"{run.unit}s ahead"
+    note = "Below the dashed line, the forecast did better in the typical series."
+    by_step = Chart(f"Error in percent of {run.baseline}'s", note, ahead, whole_x=True)
+    by_step.level(100).add("line", column("h"), 100 * column("relative_mae"), "main")
+    note = "1 is as large as the history's mean change over a season. Lower is better."
+    mase = Chart("Mean scaled error (MASE)", note, ahead, whole_x=True)
     mase.add("line", column("h"), column("mase"), "main")
-    covered = Chart("Outcomes inside the intervals, in percent", x_label="step", whole_x=True)
+    note = "Each line should lie near its dashed one. Below it, the interval is too narrow."
+    covered = Chart("Outcomes inside the intervals, in percent", note, ahead, whole_x=True)
     for level, style in zip(accuracy["coverage"], ("main", "warm", "green"), strict=False):
-        covered.level(float(level), label="stated level")
+        covered.level(float(level))
         covered.add("line", column("h"), 100 * column(f"coverage-{level}"), style, f"{level}%")
-    return [chart for chart in (spread, by_step, mase, covered) if chart]
+    return [chart for chart in (_histogram(run, tally), by_step, mase, covered) if chart]
 
 
-def notable_series(tally: Tally, panel: Panel | None, most: int) -> dict[str, str]:
+def _histogram(run: Run, tally: Tally) -> Chart:
+    """Its bins follow the data, and one of their edges is where the baseline lies."""
+    errors = 100 * tally.relative_errors()[:, tally.decision]
+    errors = errors[np.isfinite(errors)]
+    note = "Each bar counts series. Below 100, a series did better."
+    chart = Chart(f"Series by their error, in percent of {run.baseline}'s", note, whole_y=True)
+    if len(errors):
+        if (top := max(float(np.percentile(errors, 98)), 200)) < errors.max():
+            chart.note += " The last bar includes all beyond it."
+        errors = errors.clip(max=top)
+        (first, _), (second, _), *_ = number_ticks(0, max(np.ptp(errors), BINS), BINS)
+        chart.spacing = width = min(second - first, 100)
+        edges, counts = np.unique(np.floor(errors / width + 1e-9) * width, return_counts=True)
+        for side, style, label in (
+            (edges < 100, "main", "better"),
+            (edges >= 100, "warm", "no better"),
+        ):
+            chart.add("bars", edges[side] + width / 2, counts[side], style, label)
+    return chart
+
+
+def notable_series(outlook: Outlook, most: int) -> dict[str, str]:
     """Up to `most` series that have a forecast, each with the reason to look at it."""
-    status = positions(tally.series["status"], {"ok": 0, "fallback": 1})
-    forecast = np.flatnonzero(status >= 0)
+    tally, forecast = outlook.tally, np.flatnonzero(outlook.has_forecast)
     if len(forecast) <= most:
         return {tally.ids[i]: "" for i in forecast}
+    status = positions(tally.series["status"], {"ok": 0, "fallback": 1})
     ratios = tally.relative_errors()[:, tally.decision]
     scored = np.flatnonzero(np.isfinite(ratios) & (status == 0))
     worst = scored[np.argsort(-ratios[scored], kind="stable")]
     picks = [
+        (forecast[np.abs(outlook.sums[forecast]).argmax() :][:1], "the largest forecast"),
         (worst[:1], "the highest relative error"),
         (worst[len(worst) // 2 :][:1], "the median relative error"),
         (worst[-1:], "the lowest relative error"),
-    ]
-    if panel is not None:
-        latest = np.abs(panel.values[panel.offsets[forecast + 1] - 1])
-        picks.append((forecast[latest.argmax() :][:1], "the largest latest value"))
-    picks += [
         (np.flatnonzero(status == 1)[:1], "the first fallback"),
         (worst[:most], "a high relative error"),
         (forecast[: 2 * most], ""),
     ]
-    found: dict[str, str] = {}
+    reasons: dict[str, str] = {}
     for rows, reason in picks:
         for row in rows:
-            found.setdefault(tally.ids[row], reason)
-    return dict(list(found.items())[:most])
-
-
-def series_listing(tally: Tally, panel: Panel | None, detailed: list[str]) -> Listing:
-    """Failures come first, then fallbacks, then the highest relative errors. A panel too large
-    for the page loses rows from the end."""
-    ratios, mase = (v[:, tally.decision] for v in (tally.relative_errors(), tally.mase()))
-    status = positions(tally.series["status"], {"failed": 0, "fallback": 1, "ok": 2})
-    order = np.lexsort((-np.nan_to_num(ratios), status))
-    reasons, lengths = tally.series["reason"].to_pylist(), tally.series["n"].to_numpy()
-    words: dict[str, int] = {}
-    details = {name: index for index, name in enumerate(detailed, 1)}
-    rows, size = [], 0
-
-    def word(text: str) -> int:
-        nonlocal size
-        size += 0 if text in words else len(script_json(text))
-        return words.setdefault(text, len(words))
-
-    for i in order:
-        defects = [DEFECT_NAMES[test] for test, found in tally.defects.items() if found[i]]
-        note = reasons[i] or (f"Fit rejected: {' and '.join(defects)}." if defects else "")
-        leader = f"{tally.models[i]} · {tally.names[tally.leader[i]]}" if tally.models[i] else ""
-        row = [
-            visible(shorten(tally.ids[i], 200)),
-            _spark(panel, i),
-            word(("failed", "fallback", "ok")[status[i]]),
-            int(lengths[i]),
-            word(visible(shorten(leader, 100))),
-            *(None if missing(value) else round(float(value), 3) for value in (mase[i], ratios[i])),
-            word(visible(shorten(note, 240))),
-            details.get(tally.ids[i], 0),
-        ]
-        rows.append(script_json(row))
-        if (size := size + len(rows[-1]) + 1) > TABLE_BYTES:
-            break
-    data = f'{{"words":{script_json(list(words))},"rows":[{",".join(rows)}]}}'
-    return Listing(data, len(rows), len(order))
-
-
-def script_json(value: Any) -> str:
-    return json.dumps(value, separators=(",", ":")).replace("<", "\\u003c")
-
-
-def _spark(panel: Panel | None, series: int) -> str:
-    """The latest values, as letters from a for the lowest to z for the highest."""
-    if panel is None:
-        return ""
-    values = panel.values[panel.offsets[series] : panel.offsets[series + 1]][-SPARK_POINTS:] / 2
-    if len(values) == 0 or (low := values.min()) == (high := values.max()):
-        return "m" * len(values)
-    return (97.5 + (values - low) / (high - low) * 25).astype(np.uint8).tobytes().decode()
+            reasons.setdefault(tally.ids[row], reason)
+    return dict(list(reasons.items())[:most])

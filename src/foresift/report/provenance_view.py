@@ -30,14 +30,16 @@ def provenance_parts(manifest: Mapping[str, Any]) -> list[Any]:
         *([Fold("How the data was read", aside, reading)] if reading else []),
         Fold("Settings", "with their defaults", [_listing(manifest["settings"])]),
         *([Fold("Pools", "as resolved against the data", [_listing(pools)])] if pools else []),
-        "To check this record's hashes and replay it:",
-        Code(f"foresift verify {record_argument(manifest)}"),
+        "To check this record's hashes and replay it, run this in its folder:",
+        Code(verify_command(manifest)),
     ]
 
 
-def record_argument(manifest: Mapping[str, Any]) -> str:
-    """What names this record on the command line. A folder can move, so it has no path here."""
-    return manifest.get("run_id") or "RECORD_FOLDER"
+def verify_command(manifest: Mapping[str, Any]) -> str:
+    """As it is run in the record's folder. A replay needs the data, and would run any plugins."""
+    settings = manifest["settings"]
+    can_replay = (settings.get("record") or {}).get("data", True) and not settings.get("plugins")
+    return "foresift verify ." + ("" if can_replay else " --no-replay")
 
 
 def _facts(title: str, rows: Mapping[str, Any]) -> Facts:
@@ -63,7 +65,6 @@ def _run(manifest: Mapping[str, Any]) -> dict[str, Any]:
     code, previous = manifest["environment"], manifest.get("previous")
     signature = manifest.get("signature")
     return {
-        "Written": manifest.get("created", "").replace("T", " ").replace("+00:00", " UTC"),
         "MLflow run": manifest.get("run_id"),
         "Previous record": previous["sha256"] if previous else "none",
         "Signing key": signature["public_key"] if signature else "not signed",

@@ -26,7 +26,10 @@ def _plots(evidence: SeriesTables) -> list[Any]:
     if len(rows):
         rows = rows[rows.selector == rows.selector.iloc[0]]
         dates, values = rows.ds, rows.residual.to_numpy()
-        lead = f"The residuals of the leading one-step model, {leader.model} of {leader.selector}."
+        lead = (
+            "A residual is what a model leaves unexplained in the history. These are of the "
+            f"leading one-step model, {leader.model} of {leader.selector}."
+        )
         noun = "Residuals"
     else:
         rows = evidence["backtest"]
@@ -37,7 +40,9 @@ def _plots(evidence: SeriesTables) -> list[Any]:
     finite = values[np.isfinite(values)]
     if len(finite) < FEWEST_RESIDUALS or not np.ptp(finite) > 0:
         return []
-    over_time = Chart(f"{noun} over time", whole_x=True).level(0).add("line", dates, values, "ink")
+    note = "They should scatter evenly around zero, with no pattern."
+    over_time = Chart(f"{noun} over time", note, whole_x=True).level(0)
+    over_time.add("line", dates, values, "ink")
     standard = finite / np.abs(finite).max()
     standard = (standard - standard.mean()) / standard.std()
     seasons = run.manifest["data"]["seasons"]
@@ -69,7 +74,8 @@ def _histogram(standard: Floats) -> Chart:
         standard, min(max(int(len(standard) ** 0.5), 6), 40), density=True
     )
     grid = np.linspace(min(edges[0], -3), max(edges[-1], 3), 120)
-    chart = Chart("Distribution", x_label="standard deviations", spacing=edges[1] - edges[0])
+    note = "Bars beyond the curve's tails are surprises that a normal interval would miss."
+    chart = Chart("Distribution", note, "standard deviations", spacing=edges[1] - edges[0])
     chart.add("bars", (edges[1:] + edges[:-1]) / 2, density, "soft")
     return chart.add("line", grid, np.exp(-(grid**2) / 2) / np.sqrt(2 * np.pi), "ink", "normal")
 

@@ -4,9 +4,9 @@ import json
 import math
 from typing import Any
 
+from foresift.report.attention import is_about_gaps
 from foresift.report.blocks import Section, Table
 from foresift.report.comparison_story import overall_sentences, step_sentences
-from foresift.report.effects_view import CAUTION
 from foresift.report.fit_story import fit_passed, fit_warnings
 from foresift.report.series_tables import (
     LOSS_COLUMNS,
@@ -19,7 +19,6 @@ from foresift.report.wording import (
     NOTHING,
     column_format,
     compared,
-    joined,
     missing,
     number,
     percent,
@@ -33,12 +32,12 @@ from foresift.report.wording import (
 MOST_RUNS = 12
 MOST_MODELS = 3
 MOST_FORECASTS = 24
-MOST_EFFECTS = 12
 MOST_WARNINGS = 6
 WARNING_KINDS = (
-    *("fallback", "unfinished", "ended", "launch", "limit", "plateau", "outlier"),
-    *("data", "guard", "dropped", "backtest"),
+    *("launch", "stockout", "decline", "bulk", "limit", "plateau", "outlier"),
+    *("guard", "dropped", "backtest"),
 )
+SELECTOR = "A selector is one way of choosing and fitting a model."
 _STEP_NAMES = {
     "boxcox": "Box–Cox",
     "diff": "difference",
@@ -51,14 +50,11 @@ _STEP_NAMES = {
 def series_sections(evidence: SeriesTables, brief: bool = True) -> list[Section]:
     """`brief` cuts long lists to what fits a terminal."""
     if evidence["forecasts"].empty:
-        reason = evidence["series"].reason.iloc[0]
-        return [Section("Warnings", [f"This series has no forecast. {reason}"], warning=True)]
+        return []
     sections = [
         Section("Decision", _decision(evidence, brief)),
         Section("Evidence", _evidence(evidence)),
-        Section("Effects", _effects(evidence)),
         Section("Warnings", _warnings(evidence, brief), warning=True),
-        Section("Forecast", [forecast_table(evidence, brief)]),
     ]
     return [section for section in sections if section.parts]
 
@@ -69,13 +65,14 @@ def _decision(evidence: SeriesTables, brief: bool) -> list[str | Table]:
         return [f"{members.model.iloc[0]}, as a fallback: no selector could choose a model."]
     if members.h.duplicated().any():
         varies = members.groupby("selector").weight.agg(lambda w: w.max() - w.min()).max() > 0.005
-        lead = f"A weighted combination of {plural(len(evidence.weights), 'selector')}"
+        count = plural(len(evidence.weights), "selector")
+        lead = f"The forecast is a weighted combination of {count}"
         if set(evidence["forecasts"].model) != {"Combination"} and members.model.nunique() == 1:
             lead = f"{members.model.iloc[0]}, on which {len(evidence.weights)} selectors agree"
         lead += ", with weights that vary by step." if varies else "."
         if not evidence.own_accuracy.empty:
             lead += " Lower backtest errors earn more weight, and outlying forecasts less."
-        return [lead, _combination(evidence)]
+        return [f"{lead} {SELECTOR}", _combination(evidence)]
     folded = runs(members.itertuples(), lambda row: (row.selector, row.model))
     leader = folded[0][0]
     what = f"{leader.model}" if members.model.nunique() == 1 else "A model for each step"
@@ -166,19 +163,6 @@ def transform_words(written: str) -> str:
     return ", ".join(_STEP_NAMES.get(name, name) for name in names)
 
 
-def _effects(evidence: SeriesTables) -> list[str | Table]:
-    """Shown where the regression of the effects was fitted."""
-    effects, events = evidence["effects"], evidence["events"]
-    if not (events.kind == "effects").any():
-        return []
-    spans = effects.groupby("component", sort=False).value.agg(["min", "mean", "max"])
-    spans = spans[spans.abs().max(axis=1) > 0].head(MOST_EFFECTS)
-    write = column_format(evidence["forecasts"].forecast)
-    rows = [[name, *map(write, values)] for name, *values in spans.itertuples()]
-    table = Table(["part of the forecast", "lowest", "mean", "highest"], rows, "lrrr")
-    return [table, CAUTION, *events.message[events.kind == "closed"]] if rows else []
-
-
 def _evidence(evidence: SeriesTables) -> list[str]:
     run, overall = evidence.run, evidence["overall_comparisons"]
     tests = [*overall_sentences(run, overall), *step_sentences(run, evidence["comparisons"])]
@@ -188,43 +172,31 @@ def _evidence(evidence: SeriesTables) -> list[str]:
 def _backtest(evidence: SeriesTables) -> list[str]:
     run, own = evidence.run, evidence.own_accuracy
     if own.empty:
-        return [] if run.evaluation else ["The backtest is off, so accuracy was not measured."]
+        return []
+    scale = ", on the transformed scale" if run.transformed else ""
     relative = evidence.relative_errors[run.decision]
-    scale = " on the transformed scale" if run.transformed else ""
-    sentence = f"Backtest at {plural(own.n.max(), 'origin')}{scale}: MAE {number(own.mae.mean())}"
-    sentence += "" if missing(relative) else f", {compared(relative, run.baseline)}"
-    sentence += "." if missing(relative) else f" (rel. MAE {ratio(relative)})."
+    sentence = f"The backtest has {plural(own.n.max(), 'origin')}{scale}. Its mean absolute error"
+    sentence += f" (MAE) is {number(own.mae.mean())}"
+    sentence += "." if missing(relative) else f", {compared(relative, run.baseline)}."
     sentence += "" if missing(own.mase.mean()) else f" MASE is {ratio(own.mase.mean())}."
     if run.loss in ("qlike", "pinball"):
         sentence += f" Its {LOSS_NAMES[run.loss]} is {number(own[run.loss].mean())}."
-    shares = {level: own[f"coverage-{level}"].mean() for level in evidence.levels}
-    return [sentence, *coverage_sentence(shares)]
-
-
-def coverage_sentence(shares: dict[str, Any]) -> list[str]:
-    if not shares:
-        return []
-    levels, covered = [f"{level}%" for level in shares], [percent(s) for s in shares.values()]
-    return [f"The {joined(levels)} intervals covered {joined(covered)} of the outcomes."]
+    return [sentence]
 
 
 def _warnings(evidence: SeriesTables, brief: bool) -> list[str]:
-    run, events = evidence.run, evidence["events"]
-    sentences = fit_warnings(run, evidence["decision_fit"])
-    relative = evidence.relative_errors.get(run.decision)
-    if relative is not None and relative >= 1.005:
-        sentences.append(f"In the backtest, {run.baseline} did better than this decision.")
-    said = list(run.manifest["source"].get("warnings", ()))
-    for kind in WARNING_KINDS:
-        said += list(events.message[events.kind == kind])
+    """What `attention` leaves out."""
+    events = evidence["events"]
+    said = [message for kind in WARNING_KINDS for message in events.message[events.kind == kind]]
+    said += [m for m in events.message[events.kind == "data"] if is_about_gaps(m)]
     if brief and len(said) > MOST_WARNINGS:
         said[MOST_WARNINGS - 1 :] = [f"{len(said) - MOST_WARNINGS + 1} more are in `events`."]
-    return list(dict.fromkeys(sentences + said))
+    return list(dict.fromkeys(fit_warnings(evidence.run, evidence["decision_fit"]) + said))
 
 
 def forecast_table(evidence: SeriesTables, brief: bool) -> Table:
     forecasts = evidence["forecasts"]
-    levels = list(dict.fromkeys(evidence.levels[-2:])) if brief else evidence.levels
+    levels = list(dict.fromkeys(evidence.run.levels[-2:])) if brief else evidence.run.levels
     bounds = [[f"forecast-{side}-{level}" for side in ("lo", "hi")] for level in levels]
     typical = [*forecasts.forecast, *(forecasts[bounds[0]].iloc[0] if bounds else ())]
     write, own = column_format(typical), evidence.own_accuracy.set_index("h")

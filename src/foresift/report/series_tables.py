@@ -10,8 +10,9 @@ import numpy as np
 import pyarrow as pa
 
 from foresift.errors import DataError, suggest
+from foresift.report.wording import plural
 from foresift.results.scans import rows_of
-from foresift.tables import to_frame
+from foresift.tables import level_name, to_frame
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,6 +29,11 @@ CRITERION_NAMES = {
 TEST_NAMES = {"ljung_box": "Ljung–Box", "portmanteau": "Portmanteau"}
 LOSS_COLUMNS = {"squared": "mse", "absolute": "mae", "pinball": "pinball", "qlike": "qlike"}
 LOSS_NAMES = {"squared": "MSE", "absolute": "MAE", "pinball": "pinball loss", "qlike": "QLIKE"}
+_UNITS = {
+    **{f"{unit}ly": unit for unit in ("hour", "week", "month", "quarter", "year", "half-year")},
+    "daily": "day",
+    "trading days": "trading day",
+}
 
 
 class Run:
@@ -42,8 +48,32 @@ class Run:
         self.evaluation: dict[str, Any] = settings["evaluation"] or {}
         self.loss: str = self.evaluation.get("loss", "squared")
         self.transformed = self.evaluation.get("scale") == "transformed"
-        seasonal = manifest["data"]["seasons"] and not self.transformed
-        self.baseline = "seasonal naive" if seasonal else "naive"
+        self.season: int = 1 if self.transformed else next(iter(manifest["data"]["seasons"]), 1)
+        self.frequency: str = manifest["data"]["frequency"]
+        self.unit = _UNITS.get(self.frequency, "step" if "counter" in self.frequency else "period")
+        # A selector of the baseline's name may have another season, or know of closed days.
+        name = "seasonal naive" if self.season > 1 else "naive"
+        self.baseline = "the baseline" if name.replace(" ", "_") in self.selectors else name
+
+    def periods(self, count: int) -> str:
+        """`28 days`."""
+        return plural(count, self.unit)
+
+    def latest(self, count: int) -> str:
+        return f"the last {self.periods(count) if count > 1 else self.unit}"
+
+    def date(self, label: str) -> str:
+        """A date of the manifest, no finer than the data's spacing."""
+        endings = {"yearly": "-01-01", "quarterly": "-01", "monthly": "-01"}
+        return label.removesuffix(endings.get(self.frequency, ""))
+
+    def earlier(self, years: int, back: int) -> str:
+        """The periods with which the forecast is compared, which start `back` before the end."""
+        if years == 1:
+            return "the same period last year"
+        if back == self.horizon:
+            return self.latest(back)
+        return f"the same period {plural(years, 'year') if years else self.periods(back)} earlier"
 
     def criterion(self, selector: str) -> str:
         """The criterion's name in a sentence; empty where there was nothing to choose."""
@@ -60,7 +90,11 @@ class Run:
     @property
     def recent_points(self) -> int:
         """How much history to draw beside the forecast."""
-        return max(60, 6 * self.horizon, *(3 * n for n in self.manifest["data"]["seasons"][:1]))
+        return max(60, 3 * self.horizon, *(3 * n for n in self.manifest["data"]["seasons"][:1]))
+
+    @property
+    def levels(self) -> list[str]:
+        return list(map(level_name, self.manifest["settings"]["levels"]))
 
     @property
     def level(self) -> str:
@@ -111,11 +145,6 @@ class SeriesTables:
         """By selector: its MAE over the baseline's, all horizons together."""
         means = self.by_selector
         return (means.mae / means.baseline_mae.where(means.baseline_mae > 0)).to_dict()
-
-    @cached_property
-    def levels(self) -> list[str]:
-        prefix = "forecast-lo-"
-        return [c.removeprefix(prefix) for c in self["forecasts"].columns if c.startswith(prefix)]
 
     def of_members(self, table: str) -> pd.DataFrame:
         """The rows about models that carry weight. A model that several selectors of a pool

@@ -1,72 +1,75 @@
 """What a result says, for one series or a panel. Every view of it tells this same story."""
 
+from collections import defaultdict
 from typing import Any
 
+from foresift.report.answers import answers
 from foresift.report.blocks import Section, Story, Table
 from foresift.report.comparison_story import panel_sentences
 from foresift.report.fit_story import panel_fit
-from foresift.report.series_story import coverage_sentence, series_sections
+from foresift.report.series_story import SELECTOR, forecast_table, series_sections
 from foresift.report.series_tables import LOSS_NAMES, Run, SeriesTables
-from foresift.report.sums_story import hierarchy_parts, with_totals
+from foresift.report.sums_story import hierarchy_parts, totals_parts
 from foresift.report.wording import compared, joined, percent, plural, ratio, shorten
 from foresift.results.contents import Contents
 from foresift.results.overview import overview
 from foresift.results.provenance import outline
+from foresift.results.scans import numbered, positions, scan
 from foresift.tables import to_frame
 
-MOST_TROUBLED = 5
+MOST_NAMED = 3
 _EVENTS = {
-    "data": "The data of {} was repaired or looks doubtful",
-    "unfinished": "The last value of {} may be incomplete",
-    "outlier": "Outliers were set aside in {}",
-    "launch": "Zeros before a launch were left out of {}",
-    "ended": "Sales seem to have ended in {}",
-    "limit": "`bounds` may suit {}",
-    "guard": "A guard acted on {}",
-    "dropped": "A selector dropped out for {}",
+    "data": "The data was repaired or looks doubtful in",
+    "outlier": "Outliers were left out of the fit in",
+    "launch": "Zeros before a launch were left out in",
+    "stockout": "Zeros that look like stock-outs were left out in",
+    "guard": "An explosive or negative forecast was replaced in",
+    "dropped": "Some selector could not forecast in",
 }
 
 
-def tell(result: Contents, brief: bool = True) -> Story:
-    """`brief` cuts long lists to what fits a terminal."""
-    manifest = outline(result)
-    run, data = Run(manifest), manifest["data"]
-    spacing = "" if data["frequency"].startswith("counter") else data["frequency"]
-    spacing = f" ({spacing})" if spacing else ""
-    size = plural(data["points"], "point") + spacing
-    if data["series"] == 1:
-        name = result.tables["series"]["unique_id"][0].as_py()
-        evidence = SeriesTables(run, name, result.tables)
-        sections = with_totals(series_sections(evidence, brief), evidence)
-    else:
-        size = f"{plural(data['series'], 'series')}, {size}"
-        sections = _panel_sections(run, result, brief)
-    ahead = plural(run.horizon, "step")
-    first, last = (_period(data[end], data["frequency"]) for end in ("first", "last"))
-    subtitle = f"{size} from {first} to {last}, forecast {ahead} ahead"
-    return Story(shorten(manifest["name"], 200), subtitle, sections)
+def tell(result: Contents) -> Story:
+    """The four answers, the decision and its evidence, cut to what fits a terminal."""
+    run = Run(outline(result))
+    sections = [*answers(run, result), *decision_sections(run, result, brief=True)]
+    if (evidence := lone_series(run, result)) and len(evidence["forecasts"]):
+        sections.append(Section("Totals", totals_parts(evidence)))
+        sections.append(Section("Forecast values", [forecast_table(evidence, brief=True)]))
+    return titled(run, sections)
 
 
-def _period(date: str, frequency: str) -> str:
-    endings = {"yearly": "-01-01", "quarterly": "-01", "monthly": "-01"}
-    return date.removesuffix(endings.get(frequency, ""))
+def titled(run: Run, sections: list[Section]) -> Story:
+    data = run.manifest["data"]
+    size = plural(data["points"], "point")
+    size += "" if run.frequency.startswith("counter") else f" ({run.frequency})"
+    size = f"{plural(data['series'], 'series')}, {size}" if data["series"] > 1 else size
+    subtitle = f"{size} from {run.date(data['first'])} to {run.date(data['last'])}"
+    return Story(shorten(run.manifest["name"], 200), subtitle, [s for s in sections if s.parts])
 
 
-def _panel_sections(run: Run, result: Contents, brief: bool) -> list[Section]:
-    summary, accuracy = overview(result), _accuracy(run, overview(result))
+def lone_series(run: Run, result: Contents) -> SeriesTables | None:
+    if run.manifest["data"]["series"] > 1:
+        return None
+    return SeriesTables(run, result.tables["series"]["unique_id"][0].as_py(), result.tables)
+
+
+def decision_sections(run: Run, result: Contents, brief: bool) -> list[Section]:
+    """What was chosen, and the evidence for it."""
+    if evidence := lone_series(run, result):
+        return series_sections(evidence, brief)
+    summary = overview(result)
     tests = panel_sentences(run, to_frame(result.tables["panel_comparisons"]))
     passed, warnings = panel_fit(run, summary.get("fit"))
     sections = [
         Section("Decision", _decision(run, summary)),
         Section("Hierarchy", hierarchy_parts(run, result, brief)),
-        Section("Evidence", [accuracy[0], *tests, *accuracy[1:], *passed]),
-        Section("Warnings", [*warnings, *_warnings(run, summary, brief)], warning=True),
+        Section("Evidence", [*_accuracy(run, summary), *tests, *passed]),
+        Section("Warnings", [*warnings, *_events(result)], warning=True),
     ]
     return [section for section in sections if section.parts]
 
 
 def _decision(run: Run, summary: dict[str, Any]) -> list[str | Table]:
-    counts = summary["series"]
     if run.decision == "combine":
         rule = "Each series gets a weighted combination of the selectors' forecasts."
     elif run.decision == "best":
@@ -75,8 +78,6 @@ def _decision(run: Run, summary: dict[str, Any]) -> list[str | Table]:
         rule = f"Each series gets the model that {criterion} chooses for each step."
     else:
         rule = f"Each series is forecast by {run.decision}."
-    forecast = counts["total"] - counts["failed"]
-    done = f"{forecast:,} of {counts['total']:,}" if counts["failed"] else f"All {forecast:,}"
     active = [row for row in summary["selectors"] if row["used"] or row["scored"]]
     rows = [
         [
@@ -91,9 +92,12 @@ def _decision(run: Run, summary: dict[str, Any]) -> list[str | Table]:
     ]
     headings = ["selector", "mean weight", "used in", "best in", "MASE", "rel. MAE"]
     table = [Table(headings, rows, "lrrrrr").without_empty_columns()] if len(rows) > 1 else []
-    key = f"Best is the lowest backtest MAE of a series. Rel. MAE is MAE over {run.baseline}'s."
+    key = (
+        "'Used in' and 'best in' count series. MAE is the mean absolute error. Rel. MAE divides it "
+        f"by {run.baseline}'s, and MASE by the history's mean change over a season."
+    )
     keys = [key] if table and any(row["scored"] for row in active) else []
-    return [f"{rule} {done} series have a forecast. {_pooling(run)}", *table, *keys]
+    return [f"{rule} {SELECTOR} {_pooling(run)}", *table, *keys]
 
 
 def _pooling(run: Run) -> str:
@@ -107,40 +111,27 @@ def _pooling(run: Run) -> str:
 def _accuracy(run: Run, summary: dict[str, Any]) -> list[str]:
     accuracy = summary["accuracy"]
     if accuracy is None:
-        cause = (
-            "No series is long enough for a backtest" if run.evaluation else "The backtest is off"
-        )
-        return [f"{cause}, so accuracy was not measured."]
+        return []
     sentence = (
-        f"Backtest of {plural(accuracy['series'], 'series')}: MAE is "
-        f"{compared(accuracy['relative_mae'] or 1, run.baseline)} (geometric mean), lower in "
+        f"In the typical series (the geometric mean of {accuracy['series']:,}), MAE is "
+        f"{compared(accuracy['relative_mae'] or 1, run.baseline)}. It is lower in "
         f"{accuracy['better']:,} series and higher in {accuracy['worse']:,}."
     )
     if accuracy["mase"] is not None:
         flat = accuracy["without_mase"]
         without = f", without {plural(flat, 'series')} for which it is undefined" if flat else ""
         sentence += f" Mean MASE is {ratio(accuracy['mase'])}{without}."
-    return [sentence, *coverage_sentence(accuracy["coverage"])]
+    return [sentence]
 
 
-def _warnings(run: Run, summary: dict[str, Any], brief: bool) -> list[str | Table]:
-    counts, accuracy = summary["series"], summary["accuracy"]
-    parts: list[str | Table] = list(run.manifest["source"].get("warnings", ()))
-    if accuracy and (accuracy["relative_mae"] or 1) >= 1.005:
-        parts.append(f"In the backtest, {run.baseline} did better than this decision.")
-    events = [(text, summary["events"].get(kind)) for kind, text in _EVENTS.items()]
-    if said := [text.format(plural(count, "series")) for text, count in events if count]:
-        parts.append(f"{'. '.join(said)}. See `events`.")
-    outcomes = {"failed": "failed", "fallback": "fell back to a naive forecast"}
-    if said := [f"{plural(counts[k], 'series')} {v}" for k, v in outcomes.items() if counts[k]]:
-        rows = [
-            [shorten(row["unique_id"], 40), row["status"], shorten(row["reason"], 240)]
-            for status in outcomes
-            for row in [row for row in summary["troubled"] if row["status"] == status][
-                : MOST_TROUBLED if brief else None
-            ]
-        ]
-        more = counts["failed"] + counts["fallback"] > len(rows)
-        parts.append(joined(said) + (". All are in `series`; the first are:" if more else ":"))
-        parts.append(Table(["series", "status", "reason"], rows, "lll"))
-    return parts
+def _events(result: Contents) -> list[str]:
+    named: dict[str, dict[str, None]] = defaultdict(dict)
+    for piece in scan(result.tables, "events", ["unique_id", "kind"]):
+        for row in piece.filter(positions(piece["kind"], numbered(list(_EVENTS))) >= 0).to_pylist():
+            named[row["kind"]][row["unique_id"]] = None
+    said = [
+        f"{text} series {joined([shorten(name, 40) for name in named[kind]], MOST_NAMED)}."
+        for kind, text in _EVENTS.items()
+        if named[kind]
+    ]
+    return [f"{' '.join(said)} See `events`."] if said else []

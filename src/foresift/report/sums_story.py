@@ -1,8 +1,8 @@
 """What a result says of its sums: over a hierarchy, and over a lead time."""
 
-from foresift.report.blocks import Section, Table
+from foresift.report.blocks import Table
 from foresift.report.series_tables import Run, SeriesTables
-from foresift.report.wording import column_format, joined, percent, plural, ratio
+from foresift.report.wording import column_format, joined, percent, ratio
 from foresift.results.contents import Contents
 from foresift.tables import to_frame
 
@@ -38,18 +38,20 @@ def hierarchy_parts(run: Run, result: Contents, brief: bool) -> list[str | Table
     ]
 
 
-def with_totals(sections: list[Section], evidence: SeriesTables) -> list[Section]:
-    """A series' story, with its `totals` before its forecast."""
+def totals_parts(evidence: SeriesTables) -> list[Table]:
     totals = evidence["totals"]
     if totals.empty:
-        return sections
+        return []
     write, rows = column_format(totals.forecast), []
     for row in totals.to_dict("records"):
         bounds = [
             " to ".join(write(row[f"forecast-{side}-{level}"]) for side in ("lo", "hi"))
-            for level in evidence.levels
+            for level in evidence.run.levels
         ]
-        rows.append([plural(row["steps"], "step"), write(row["forecast"]), *bounds])
-    headings = ["first", "mean", *(f"{level}% interval" for level in evidence.levels)]
-    table = Table(headings, rows, "n" + "r" * (len(headings) - 1))
-    return [*sections[:-1], Section("Totals", [table]), sections[-1]]
+        rows.append([evidence.run.periods(row["steps"]), write(row["forecast"]), *bounds])
+    headings = [
+        "sum of the first",
+        "expected",
+        *(f"{level}% interval" for level in evidence.run.levels),
+    ]
+    return [Table(headings, rows, "n" + "r" * (len(headings) - 1))]

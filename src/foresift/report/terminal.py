@@ -7,14 +7,16 @@ from typing import Any
 
 from rich.cells import cell_len
 
-from foresift.report.blocks import Story, Table
+from foresift.report.attention import attention_of
+from foresift.report.blocks import Flag, Story, Table
 from foresift.report.story import tell
 from foresift.report.wording import visible
 from foresift.results.contents import Contents
-from foresift.results.overview import overview
+from foresift.results.overview import outlook_figures, overview
 from foresift.results.provenance import outline
 
 NARROWEST, WIDEST = 60, 100
+MOST_IN_JSON = 20
 _INDENT = "  "
 
 
@@ -32,11 +34,13 @@ def summary_dict(result: Contents) -> dict[str, Any]:
         "decision": manifest["plan"]["decision"],
         "data": manifest["data"],
         **overview(result),
+        "outlook": outlook_figures(result),
+        "attention": attention_of(result).slice(0, MOST_IN_JSON).to_pylist(),
         "warnings": [
-            part
-            for section in tell(result).sections
+            str(part)
+            for section in reversed(tell(result).sections)
             for part in section.parts
-            if section.warning and isinstance(part, str)
+            if section.warning and not isinstance(part, Table)
         ],
     }
 
@@ -50,7 +54,8 @@ def story_markdown(story: Story) -> str:
     for section in story.sections:
         blocks.append(f"## {section.title}")
         for part in section.parts:
-            blocks.append(_markdown_table(part) if isinstance(part, Table) else _literal(part))
+            is_table = isinstance(part, Table)
+            blocks.append(_markdown_table(part) if is_table else _literal(str(part)))
     return "\n\n".join(blocks) + "\n"
 
 
@@ -66,9 +71,9 @@ def story_text(story: Story, width: int | None = None) -> str:
         for part in section.parts:
             if isinstance(part, Table):
                 lines += [_INDENT + line for line in table_lines(part, width - len(_INDENT))]
-            elif section.warning:
-                lines += wrapped(part, width, f"{_INDENT}! ", 2 * _INDENT)
-            else:
+            elif isinstance(part, Flag) or (section.warning and isinstance(part, str)):
+                lines += wrapped(str(part), width, f"{_INDENT}! ", 2 * _INDENT)
+            elif isinstance(part, str):
                 lines += wrapped(part, width, _INDENT, _INDENT)
     return "\n".join(lines)
 

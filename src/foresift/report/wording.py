@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 import unicodedata
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from itertools import groupby
@@ -56,6 +57,30 @@ def column_format(values: Iterable[Any], digits: int = 4) -> Callable[[Any], str
     return write
 
 
+def amount(value: float) -> str:
+    """A sum in a sentence: `4.78 million` for 4,775,715."""
+    for size, word in ((1e9, "billion"), (1e6, "million")):
+        if size <= abs(value) < 1_000 * size:
+            return f"{number(value / size, 3)} {word}"
+    return number(value, 3)
+
+
+def fine_percent(share: float | None, sign: str = "") -> str:
+    """With a decimal below 10%. A `sign` of "+" marks a rise."""
+    if share is None or missing(share):
+        return NOTHING
+    return format(share, f"{sign}z,.{int(abs(share) < 0.0995)}%")
+
+
+def above_or_below(change: float) -> str:
+    """`3.2% above` for 0.032."""
+    if abs(change) < 0.0005:
+        return "level with"
+    if change >= 2:
+        return f"{change + 1:,.1f} times"
+    return f"{fine_percent(abs(change))} {'above' if change > 0 else 'below'}"
+
+
 def percent(share: float | None) -> str:
     if share is None or missing(share):
         return NOTHING
@@ -96,6 +121,10 @@ def step_ranges(steps: Iterable[int], most: int = 5) -> str:
     groups = runs(enumerate(sorted(set(steps))), lambda pair: pair[1] - pair[0])
     texts = ["–".join(dict.fromkeys([str(run[0][1]), str(run[-1][1])])) for run in groups]
     return ", ".join(texts[:most]) + (", …" if len(texts) > most else "")
+
+
+def first_sentence(text: str) -> str:
+    return re.split(r"(?<=\.) (?=[A-Z`])", text, maxsplit=1)[0]
 
 
 def at_steps(steps: Iterable[int], horizon: int) -> str:

@@ -9,10 +9,11 @@ import pyarrow as pa
 
 from foresift.arrays import Floats
 from foresift.results.contents import Contents
+from foresift.results.outlook import outlook_of
 from foresift.results.provenance import outline
 from foresift.results.scans import positions
 from foresift.results.table_files import date_texts
-from foresift.results.tally import Tally
+from foresift.results.tally import Tally, tally_of
 
 MOST_TROUBLED = 10
 _SAME = 1e-9
@@ -25,10 +26,9 @@ def overview(result: Contents) -> dict[str, Any]:
     return manifest["summary"]
 
 
-def tally_of(result: Contents) -> Tally:
-    if "_tally" not in vars(result):
-        vars(result)["_tally"] = Tally(result.tables, outline(result)["plan"])
-    return vars(result)["_tally"]
+def outlook_figures(result: Contents) -> dict[str, Any]:
+    """From the manifest, unless the record is older than these figures."""
+    return overview(result).get("outlook") or as_json(outlook_of(result).figures())
 
 
 def summarise(result: Contents) -> dict[str, Any]:
@@ -41,6 +41,7 @@ def summarise(result: Contents) -> dict[str, Any]:
             **{status: statuses[status] for status in ("ok", "fallback", "failed")},
         },
         "accuracy": _accuracy(tally),
+        "outlook": outlook_of(result).figures(),
         "selectors": _selectors(tally),
         "rejected": {test: int(found.sum()) for test, found in sorted(tally.rejected.items())},
         "fit": {
@@ -61,7 +62,7 @@ def as_json(value: Any) -> Any:
         return {key: as_json(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [as_json(item) for item in value]
-    if isinstance(value, np.generic):
+    if isinstance(value, np.generic | np.ndarray):
         value = value.item()
     if isinstance(value, float):
         return value if math.isfinite(value) else None

@@ -9,6 +9,8 @@ import pyarrow as pa
 
 from foresift.arrays import Floats, Ints
 from foresift.diagnostics.decision_fit import DECISION_TESTS
+from foresift.results.contents import Contents
+from foresift.results.provenance import outline
 from foresift.results.scans import numbered, positions, scan, schema
 
 RATIO_LIMIT = 100.0
@@ -44,8 +46,10 @@ class Tally:
         shape, measures = (len(self.ids), len(self.names)), [*_MEANS, *self.coverages]
         self.steps = np.zeros(shape)
         """How many horizons were scored."""
-        self.sums = {name: np.zeros(shape) for name in ("mae", "mase", "baseline_mae")}
+        self.sums = {name: np.zeros(shape) for name in measures if name != "mse"}
         """Over horizons."""
+        self.baseline_errors = np.zeros(len(self.ids))
+        """The sum of the baseline's absolute errors, over the rows of the decision's backtest."""
         self.by_step = {
             name: np.zeros((2, len(self.names), self.horizon))
             for name in (*measures, "n", "log_ratio")
@@ -60,6 +64,8 @@ class Tally:
             np.add.at(self.steps.ravel(), cell, 1.0)
             for key, sums in self.sums.items():
                 np.add.at(sums.ravel(), cell, values[key])
+            errors = np.where(name == self.decision, values["n"] * values["baseline_mae"], 0)
+            np.add.at(self.baseline_errors, series, errors)
             cell = name * self.horizon + piece["h"].to_numpy() - 1
             for key, (sums, counts) in self.by_step.items():
                 finite = np.isfinite(values[key])
@@ -135,7 +141,11 @@ class Tally:
         return np.where(self.steps > 0, ratios, np.nan)
 
     def mase(self) -> Floats:
-        return self.sums["mase"] / np.where(self.steps > 0, self.steps, np.nan)
+        return self.mean("mase")
+
+    def mean(self, measure: str) -> Floats:
+        """Over horizons."""
+        return self.sums[measure] / np.where(self.steps > 0, self.steps, np.nan)
 
     def step_means(self, measure: str) -> Floats:
         sums, counts = self.by_step[measure]
@@ -153,3 +163,9 @@ class Tally:
 
     def statuses(self) -> Counter[str]:
         return Counter(self.series["status"].to_pylist())
+
+
+def tally_of(result: Contents) -> Tally:
+    if "_tally" not in vars(result):
+        vars(result)["_tally"] = Tally(result.tables, outline(result)["plan"])
+    return vars(result)["_tally"]

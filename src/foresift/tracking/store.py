@@ -20,6 +20,7 @@ from foresift.files import LONGEST_WAIT
 from foresift.tracking.database import bring_up_to_date, move_experiment
 from foresift.tracking.embedded import creating, follow_move, former_folders, locked
 from foresift.tracking.faults import StoreDown, StoreError, fault_of
+from foresift.tracking.interface import RUNS_VIEW
 from foresift.tracking.secrets import conceal
 
 if TYPE_CHECKING:
@@ -309,8 +310,14 @@ class Store:
 
         return get_artifact_repository(uri, self.uri, self.registry_uri)
 
+    def runs_route(self) -> str:
+        """The interface's list of runs, in the experiment of the latest one."""
+        latest = self.search([having(JOB_TAG)], most=1)
+        experiment = f"/{latest[0].info.experiment_id}/runs" if latest else ""
+        return f"#/experiments{experiment}?{RUNS_VIEW}"
+
     def link(self, experiment_id: str, run_id: str) -> str:
-        return f"{self.site}/#/experiments/{experiment_id}/runs/{run_id}"
+        return f"{self.site}/#/experiments/{experiment_id}/runs/{run_id}?{RUNS_VIEW}"
 
 
 def job_tags(job: str, kind: str) -> dict[str, str]:

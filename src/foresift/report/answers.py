@@ -1,0 +1,212 @@
+"""The four answers that open every view of a result: what is the forecast, why, how good has it
+been, and what needs attention."""
+
+from typing import Any
+
+from foresift.report.attention import attention_of
+from foresift.report.blocks import Flag, Section
+from foresift.report.comparison_story import against_rivals
+from foresift.report.series_tables import LOSS_NAMES, Run
+from foresift.report.wording import (
+    above_or_below,
+    amount,
+    compared,
+    fine_percent,
+    first_sentence,
+    joined,
+    p_value,
+    percent,
+    plural,
+    shorten,
+)
+from foresift.results.contents import Contents
+from foresift.results.overview import outlook_figures, overview
+from foresift.results.steps import LEVEL
+from foresift.tables import to_frame
+
+MOST_PARTS, MOST_FLAGS = 3, 5
+SMALLEST_PART = 0.005
+"""A part below this share of the forecast is not worth a sentence."""
+CAUTION = "These are associations in the history, not what changing a driver would cause."
+_SUBJECTS = {
+    "season": "the season",
+    "holiday": "the holiday effect",
+    "calendar": "the day of the month or year",
+    "reconciliation": "making the hierarchy add up",
+}
+_LOW_BIAS = -0.05
+
+Figures = dict[str, Any]
+"""As `Outlook.figures` gives them."""
+
+
+def answers(run: Run, result: Contents) -> list[Section]:
+    figures, summary = outlook_figures(result), overview(result)
+    sections = [
+        Section("Forecast", _forecast(run, figures, summary["series"])),
+        Section("Why", _why(run, figures)),
+        Section("Accuracy", _accuracy(run, result, figures)),
+    ]
+    flags = _attention(run, result, figures)
+    return [
+        *(sections if figures["series"] else []),
+        Section("Attention", flags or ["Nothing needs attention."], warning=bool(flags)),
+    ]
+
+
+def _forecast(run: Run, figures: Figures, counts: dict[str, int]) -> list[str]:
+    total, earlier, is_panel = figures["total"] or 0, figures["earlier"], counts["total"] > 1
+    when = f"the next {run.periods(run.horizon) if run.horizon > 1 else run.unit}"
+    if figures["first"]:
+        dates = dict.fromkeys(run.date(figures[end]) for end in ("first", "last"))
+        when += f" ({' to '.join(dates)})"
+    mean = f"{amount(total / run.horizon)} {'an' if run.unit == 'hour' else 'a'} {run.unit}"
+    if is_panel:
+        size = f"{amount(total)} over {plural(figures['series'], 'series')}"
+    else:
+        size = f"{amount(total)} in all, or {mean} on average" if run.horizon > 1 else amount(total)
+    sentences = [f"The forecast for {when} is {size}."]
+    then = run.earlier(earlier["years"], earlier["back"])
+    if earlier["actual"] and not figures["signed"]:
+        change = above_or_below(earlier["forecast"] / earlier["actual"] - 1)
+        sentences.append(
+            f"The {plural(earlier['series'], 'series')} that can be compared are {change} {then}."
+            if earlier["missing"]
+            else f"That is {change} {then} ({amount(earlier['actual'])})."
+        )
+    if figures["other_dates"]:
+        sentences.append(
+            f"It leaves out {plural(figures['other_dates'], 'series')} with other dates."
+        )
+    if counts["failed"]:
+        done = counts["total"] - counts["failed"]
+        sentences.append(f"Only {done:,} of {counts['total']:,} series have a forecast.")
+    return [" ".join(sentences)]
+
+
+def _why(run: Run, figures: Figures) -> list[str]:
+    total, parts, peak = figures["total"] or 0, figures["parts"], figures["peak"]
+    sentences = []
+    for name, value in _largest(parts, total):
+        lift = "" if figures["signed"] else lift_of(value, total)
+        sentence = _effect(name, value) + (f", or {lift.lstrip('+-')}." if lift else ".")
+        sentences.append(sentence[0].upper() + sentence[1:] if name in _SUBJECTS else sentence)
+    if sentences:
+        sentences.append(f"The level before any effect is {amount(parts.get(LEVEL, 0))}.")
+    elif set(parts) - {LEVEL}:
+        sentences.append("Over all its periods, the effects nearly cancel out.")
+    else:
+        return ["It follows the series' own past. No season, holiday or driver has a part in it."]
+    said = [" ".join(sentences)]
+    causes = [_effect(*part) for part in _largest(peak["parts"], peak["forecast"]) if part[1] > 0]
+    if causes and run.horizon > 1:
+        date = run.date(peak["ds"]) if peak["ds"] else f"number {peak['h']}"
+        highest = f"The highest {run.unit} is {date}, with {amount(peak['forecast'])}"
+        said.append(f"{highest}: {joined(causes[:2])}.")
+    return said + [CAUTION] * bool(set(parts) - {LEVEL, *_SUBJECTS})
+
+
+def _largest(parts: dict[str, float], whole: float) -> list[tuple[str, float]]:
+    large = [p for p in parts.items() if p[0] != LEVEL and abs(p[1]) > SMALLEST_PART * abs(whole)]
+    return sorted(large, key=lambda part: -abs(part[1]))[:MOST_PARTS]
+
+
+def _effect(name: str, value: float) -> str:
+    verb = "adds" if value > 0 else "takes away"
+    return f"{_SUBJECTS.get(name, shorten(name))} {verb} {amount(abs(value))}"
+
+
+def lift_of(part: float, forecast: float) -> str:
+    """A part in percent of the forecast without it. Empty if nothing is left without it."""
+    rest = forecast - part
+    return fine_percent(part / rest, "+") if rest > SMALLEST_PART * abs(forecast) else ""
+
+
+def _accuracy(run: Run, result: Contents, figures: Figures) -> list[str]:
+    accuracy = overview(result)["accuracy"]
+    if accuracy is None:
+        cause = "The data is too short for a backtest" if run.evaluation else "The backtest is off"
+        return [f"{cause}, so accuracy was not measured."]
+    ours = figures["errors"]
+    sentences = ["In a backtest, which forecasts past periods from the data before them,"]
+    if figures["signed"] or run.transformed or ours["wape"] is None:
+        error = compared(accuracy["relative_mae"] or 1, run.baseline)
+        sentences.append(f"the mean absolute error was {error}.")
+    else:
+        side = "high" if ours["bias"] > 0 else "low"
+        sentences.append(
+            f"the forecasts were off by {fine_percent(ours['wape'])} (WAPE), and in sum "
+            f"{fine_percent(abs(ours['bias']))} too {side} (bias)."
+        )
+        if ours["against"]:
+            repeating = f"Repeating {run.latest(run.season)} ({run.baseline})"
+            sentences.append(f"{repeating} was off by {fine_percent(ours['against'])}.")
+        if top := figures["top_errors"]:
+            sentences.append(f"The total's own WAPE was {fine_percent(top['wape'])}.")
+    said = [" ".join(sentences), *(_rival(run, result, *r) for r in figures["rivals"].items())]
+    notes = [_coverage(accuracy["coverage"]), known_drivers(run)]
+    settings = run.manifest["settings"]
+    is_median = settings.get("point", "median") == "median" and not settings.get("hierarchy")
+    if is_median and not figures["signed"] and (ours["bias"] or 0) < _LOW_BIAS:
+        notes.append("The forecasts are medians, whose sums can run low: see `point: mean`.")
+    return [*said, *filter(None, [" ".join(filter(None, notes))])]
+
+
+def _rival(run: Run, result: Contents, name: str, errors: Figures) -> str:
+    """Its errors against the decision's on the same rows, the test between them, and its weight."""
+    said, count = f"The rival {shorten(name)}", outlook_figures(result)["errors"]["series"]
+    if not errors["series"]:
+        return f"{said} has no forecast that could be scored."
+    some = f" in the {errors['series']:,} series that it forecast" * (errors["series"] < count)
+    said += f" was off by {fine_percent(errors['wape'])}{some} (bias "
+    said += f"{fine_percent(errors['bias'], '+')}), and this forecast by "
+    said += f"{fine_percent(errors['against'])}."
+    is_panel = run.manifest["data"]["series"] > 1
+    tests = to_frame(result.tables["panel_comparisons" if is_panel else "overall_comparisons"])
+    tests = against_rivals(run, tests[tests.h == 0] if is_panel else tests, "difference")
+    for test in tests[(tests.rival == name) & tests.p_adjusted.notna()].itertuples():
+        winner = "this forecast" if test.lead < 0 else "the rival"
+        verdict = (
+            f"{winner} is better" if test.p_adjusted < run.significance else "it may be chance"
+        )
+        said += (
+            f" A test of {LOSS_NAMES[run.loss]} says that {verdict} (p {p_value(test.p_adjusted)})."
+        )
+    weights = {row["selector"]: row["weight"] for row in overview(result)["selectors"]}
+    if not run.selectors.get(name, {}).get("prior", 1):
+        return f"{said} It is only judged."
+    return f"{said} Its weight in the forecast is {percent(weights.get(name) or 0)}."
+
+
+def _coverage(shares: dict[str, Any]) -> str:
+    levels, covered = [f"{level}%" for level in shares], [percent(s) for s in shares.values()]
+    noun = "intervals" if len(levels) > 1 else "interval"
+    return f"The {joined(levels)} {noun} held {joined(covered)} of the outcomes." if shares else ""
+
+
+def known_drivers(run: Run) -> str:
+    settings = run.manifest["settings"]
+    options = settings["regressors"] if isinstance(settings["regressors"], dict) else {}
+    names = [name for name, own in options.items() if (own or {}).get("known") == "future"]
+    names = list(dict.fromkeys([*names, *(settings.get("drivers") or ())]))
+    if not names:
+        return ""
+    return f"The backtest took {joined(list(map(shorten, names)), 4)} as known in advance."
+
+
+def _attention(run: Run, result: Contents, figures: Figures) -> list[str | Flag]:
+    table, is_panel = attention_of(result), run.manifest["data"]["series"] > 1
+    parts: list[str | Flag] = []
+    explained = set()
+    for row in table.slice(0, MOST_FLAGS).to_pylist():
+        # The remedy for one kind is given once.
+        is_repeat = is_panel and row["kind"] in explained
+        message = first_sentence(row["message"]) if is_repeat else row["message"]
+        parts.append(Flag(row["unique_id"] if is_panel else "", message))
+        explained.add(row["kind"])
+    if len(table) > MOST_FLAGS:
+        parts.append(f"The table `attention` has {len(table) - MOST_FLAGS:,} more.")
+    ours = figures["errors"]
+    if is_panel and (ours["wape"] or 0) > 1.005 * (ours["against"] or float("inf")):
+        parts.insert(0, f"Over all series, {run.baseline} did better in the backtest.")
+    return [*parts, *run.manifest["source"].get("warnings", ())]
