@@ -21,6 +21,7 @@ _CONTENTS = {
     "events": "Each repair and judgement that was made about a series.",
     "accuracy": "The backtest's errors and the coverage of its intervals, by step.",
     "overall_accuracy": "Each forecaster's errors over all series.",
+    "combination": "Tests of a combination of the forecasters against each of them.",
     "backtest": "The forecasts made from past dates, and what then happened.",
     "members": "The models in each forecast, with their weights.",
     "choices": "The model that each selector chose, and its margin.",

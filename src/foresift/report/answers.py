@@ -44,7 +44,7 @@ def answers(run: Run, result: Contents) -> list[Section]:
     figures, summary = outlook_figures(result), overview(result)
     sections = [
         Section("Forecast", _forecast(run, figures, summary["series"])),
-        Section("Why", _why(run, figures)),
+        Section("Why", [*_why(run, figures), *_closures(run, result)]),
         Section("Accuracy", _accuracy(run, result, figures)),
     ]
     flags = _attention(run, result, figures)
@@ -103,7 +103,14 @@ def _why(run: Run, figures: Figures) -> list[str]:
         date = run.date(peak["ds"]) if peak["ds"] else f"number {peak['h']}"
         highest = f"The highest {run.unit} is {date}, with {amount(peak['forecast'])}"
         said.append(f"{highest}: {joined(causes[:2])}.")
-    return said + [CAUTION] * bool(set(parts) - {LEVEL, *_SUBJECTS})
+    return said + [CAUTION] * bool(set(parts) - {LEVEL, "season", "reconciliation"})
+
+
+def _closures(run: Run, result: Contents) -> list[str]:
+    if run.manifest["data"]["series"] > 1:
+        return []
+    events = to_frame(result.tables["events"])
+    return list(events.message[events.kind.isin(["closed", "off_season"])][:MOST_PARTS])
 
 
 def _largest(parts: dict[str, float], whole: float) -> list[tuple[str, float]]:

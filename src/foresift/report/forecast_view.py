@@ -80,13 +80,12 @@ def opening_chart(run: Run, result: Contents) -> Chart:
 
 def forecast_parts(evidence: SeriesTables, history: pd.DataFrame | None) -> list[Any]:
     """Of the only series: all its history, and its forecast in figures."""
-    run, forecasts, events = evidence.run, evidence["forecasts"], evidence["events"]
+    run, forecasts = evidence.run, evidence["forecasts"]
     parts: list[Any] = []
     if history is not None and len(history) > 1.25 * run.recent_points:
         whole = Chart("The whole series", size="wide", whole_x=True)
         _add_history(whole, history, evidence)
         parts.append(whole.add("line", forecasts.ds, forecasts.forecast, "main"))
-    parts += list(events.message[events.kind.isin(["closed", "off_season"])])
     table = forecast_table(evidence, brief=False)
     shown = Table(table.headings, table.rows[:MOST_ROWS], table.alignment)
     more = ["The later steps are in `forecasts`."] if len(table.rows) > MOST_ROWS else []
