@@ -9,6 +9,7 @@ from foresift.chain.refusals import without_series
 from foresift.data.panel import Panel
 from foresift.data.reading import Dataset, load
 from foresift.data.report import listed
+from foresift.data.subtotals import without_subtotals
 from foresift.errors import DataError, SettingsError
 from foresift.hierarchy.aggregation import with_totals
 from foresift.hierarchy.ends import ending_in_zeros, out_of_step
@@ -27,8 +28,9 @@ def load_nodes(data: Any, reading: ReadSettings, job: Settings, horizon: int | N
     panel = dataset.panel if reading.align_ends else ending_in_zeros(dataset.panel)
     if problems := out_of_step(panel, horizon or 1):
         panel = without_series(panel, problems)
-    panel = _with_keys(_noting_bounds(panel, job), job)
-    return replace(dataset, panel=with_totals(panel, job.hierarchy))
+    panel, said = without_subtotals(_with_keys(_noting_bounds(panel, job), job))
+    report = replace(dataset.report, warnings=(*dataset.report.warnings, *said))
+    return replace(dataset, panel=with_totals(panel, job.hierarchy), report=report)
 
 
 def _with_keys(panel: Panel, job: Settings) -> Panel:
