@@ -1,6 +1,7 @@
 """The environment of a process that runs Foresift. Importing the library changes none of it."""
 
 import gc
+import getpass
 import json
 import os
 import sys
@@ -96,3 +97,10 @@ def usable_cores() -> int:
     except (OSError, ValueError):
         return cores
     return max(1, min(cores, -(-quota // period)))
+
+
+def user_name() -> str:
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError):
+        return "unknown"

@@ -94,3 +94,19 @@ def test_plot_draws_the_series_that_is_asked_for(results):
         results["panel"].plot("s01x")
     with pytest.raises(foresift.DataError, match="has no forecast"):
         results["panel"].plot("empty")
+
+
+def test_plot_takes_axes_and_several_series(results):
+    pyplot.switch_backend("agg")
+    result, names = results["panel"], ["s01", "s02"]
+    own = result.plot(names)
+    assert [axes.get_title("left") for axes in own.axes] == names
+    figure, (first, second, third) = pyplot.subplots(3)
+    assert result.plot(names, ax=[first, second]) is figure is result.plot(names, ax=third)
+    wanted = result.forecasts.query("unique_id == 's02'").forecast
+    for axes in (second, third):
+        np.testing.assert_array_equal(axes.lines[-1].get_ydata(), wanted)
+    assert [label.get_text() for label in third.get_legend().get_texts()] == names
+    with pytest.raises(foresift.SettingsError, match="2 Axes for 3 series"):
+        result.plot([*names, "s03"], ax=[first, second])
+    pyplot.close("all")

@@ -1,6 +1,7 @@
 """Write the record of a comparison."""
 
 import json
+import os
 from contextlib import closing
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import pyarrow.parquet as pq
 from foresift.judging.judge import TABLES, Judged
 from foresift.record import layout
 from foresift.record.layout import DATA, REPORT
+from foresift.record.readme import README, readme_text
 from foresift.record.signing import signing_key
 from foresift.record.writing import RESERVED, heading, seal, staged
 from foresift.results.table_files import TableFile
@@ -40,4 +42,5 @@ def write_comparison(
         (stage / REPORT).write_text(
             render_comparison(manifest, comparison.tables), encoding="utf-8"
         )
+        (stage / README).write_text(readme_text(manifest, os.listdir(stage)), encoding="utf-8")
         return seal(stage, manifest, key)

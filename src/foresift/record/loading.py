@@ -61,7 +61,7 @@ class StoredResult(Result):
         except (pa.ArrowException, OSError, ValueError, KeyError) as error:
             raise self._data.unreadable(error) from None
 
-    def save(self, folder: str | Path) -> Path:
+    def _save_record(self, folder: str | Path) -> Path:
         """Copy the record as it is, with its own provenance."""
         return copy_record(self.folder, folder)
 

@@ -20,6 +20,7 @@ from foresift.record.loading import StoredResult, recorded_settings
 from foresift.record.replay import TOLERANCE, check_replay, code_changes
 from foresift.record.signing import read_public_key
 from foresift.record.stored_comparison import StoredComparison
+from foresift.report.attention import ATTENTION, attention_of, find_attention
 from foresift.report.series_tables import find_series
 from foresift.results.overview import summarise
 from foresift.results.provenance import describe_data, environment, environment_changes
@@ -160,6 +161,8 @@ def _check_contents(record: StoredResult) -> Check:
     try:
         places = islice(mismatches(manifest["summary"], summarise(record), "summary"), 5)
         faults += [f"The tables and {MANIFEST} disagree at {place}." for place in places]
+        if same_code and not faults and not _attention_follows(record):
+            faults.append(f"{ATTENTION}.csv is not what the other tables give.")
         if REPORT in manifest["files"] and not same_code:
             notes.append(f"{REPORT} was not compared, since this version or machine is another.")
         elif REPORT in manifest["files"] and not faults and not _report_follows(record):
@@ -169,6 +172,10 @@ def _check_contents(record: StoredResult) -> Check:
     if faults:
         return Check("contents", "The record disagrees with itself.", faults, Cause.EDITED)
     return Check("contents", "The record agrees with itself.", notes)
+
+
+def _attention_follows(record: StoredResult) -> bool:
+    return attention_of(record).to_pylist() == find_attention(record).to_pylist()
 
 
 def _report_follows(record: StoredResult) -> bool:

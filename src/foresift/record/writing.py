@@ -17,6 +17,7 @@ from foresift.chain.ingest import Ingested
 from foresift.chain.plan import make_plan
 from foresift.data.panel import Panel
 from foresift.data.storage import panel_to_arrow
+from foresift.environment import user_name
 from foresift.record import layout
 from foresift.record.corrections import CORRECTIONS
 from foresift.record.layout import Manifest, RecordError, file_hash, read_manifest, record_hash
@@ -207,6 +208,7 @@ def heading(
         "format": layout.FORMAT,
         "corrections": [correction.name for correction in CORRECTIONS],
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
+        "author": user_name(),
         "run_id": run_id,
         "links": {name: value for name, value in links.items() if value},
         "previous": before and {part: before.get(part) for part in ("sha256", "run_id")},

@@ -1,12 +1,12 @@
 """The calls to MLflow that open and close a run."""
 
-import getpass
 import json
 import math
 import shutil
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from foresift.environment import user_name
 from foresift.tracking.store import Store
 
 TOKEN_TAG = "foresift.token"
@@ -92,10 +92,3 @@ def close_run(store: Store, entry: Entry, artifacts: Path) -> Path | None:
 
 def _shortened(values: dict[str, str]) -> dict[str, str]:
     return {key: value[:LONGEST_VALUE] for key, value in values.items()}
-
-
-def user_name() -> str:
-    try:
-        return getpass.getuser()
-    except (KeyError, OSError):
-        return "unknown"
