@@ -18,14 +18,12 @@ def add_flow_flags(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
     group.add_argument("--direct", action="store_true", help="skip the Prefect server")
     group.add_argument("--json", action="store_true", help="print the results as JSON")
     group.add_argument("--quiet", action="store_true", help="show no progress")
-    group.add_argument(
-        "--workers", type=_positive, metavar="N", help="cores to use; by default all"
-    )
+    group.add_argument("--workers", type=positive, metavar="N", help="cores to use; by default all")
     group.add_argument("--experiment", metavar="NAME", help="the MLflow experiment to log to")
     return group
 
 
-def _positive(text: str) -> int:
+def positive(text: str) -> int:
     if not text.isdecimal() or int(text) < 1:
         raise argparse.ArgumentTypeError(f"give a whole number from 1, not '{text}'")
     return int(text)
