@@ -44,13 +44,12 @@ def drivers_of(timeline: Timeline, regressors: Regressors) -> list[Driver]:
 
 def condensed(
     timeline: Timeline, regressors: Regressors, rows: Ints | slice
-) -> tuple[Floats, Flags, int]:
+) -> tuple[Floats, Flags, list[str]]:
     """For a model that cannot shrink: the numbers, then the first values of each text and the sum
     of its others. No later value changes these columns. Also which of them are known in advance,
-    and the number of drivers."""
-    table, drivers = regressors.values[rows], drivers_of(timeline, regressors)
-    parts, known = [], []
-    for driver in sorted(drivers, key=lambda driver: bool(driver.values)):
+    and the driver of each."""
+    table, parts, known, names = regressors.values[rows], [], [], []
+    for driver in sorted(drivers_of(timeline, regressors), key=lambda driver: bool(driver.values)):
         part = table[:, driver.places]
         if driver.values:
             first, others = part[:, :VALUES_IN_FULL], part[:, VALUES_IN_FULL:].sum(axis=1)
@@ -58,7 +57,8 @@ def condensed(
             part = np.column_stack([first, spare, others])
         parts.append(part)
         known += [regressors.known_ahead[driver.places[0]]] * part.shape[1]
-    return np.hstack(parts), np.array(known), len(drivers)
+        names += [driver.name] * part.shape[1]
+    return np.hstack(parts), np.array(known), names
 
 
 class DriverTerms:

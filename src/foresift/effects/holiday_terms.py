@@ -112,7 +112,9 @@ def _occasions(
 
     dates = {name: np.array(holidays.customs[region].occasions[name]) for name in OCCASIONS}
     around = _AROUND_AN_OCCASION if timeline.by_day else _around(timeline)
-    for name, days in dates.items():
+    # Black Friday never leaves November, so in monthly data it is a part of the season.
+    for name in (EASTER,) if timeline.panel.calendar.kind == "months" else OCCASIONS:
+        days = dates[name]
         yield block(name, HOLIDAY, _Counter(firsts, stops, days).within())
         yield spanned(name, "before and after", days, around)
     # Within a day the rows cover a few weeks, and the days around earlier holidays.
