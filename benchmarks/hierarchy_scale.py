@@ -19,15 +19,18 @@ from timing import timed
 
 from foresift.api import ingest_given
 from foresift.chain.batch import run_batch
+from foresift.chain.issued import UNRECONCILED, Issued
 from foresift.chain.plan import Plan, make_plan
-from foresift.chain.reconcile import HELD, Reconciliation
-from foresift.chain.tables.nodes import FINAL, PAST, packed, unpacked
+from foresift.chain.reconcile import reconcile
 from foresift.data.panel import Panel
 from foresift.environment import one_blas_thread
+from foresift.evaluation.backtest import Backtest
+from foresift.evaluation.forecasts import Forecasts
 from foresift.hierarchy.aggregation import with_totals
 from foresift.hierarchy.structure import Structure
+from foresift.packing import packed, unpacked
 from foresift.settings.loading import parse_settings
-from foresift.tables import Tables, text
+from foresift.tables import Tables
 
 HIERARCHY = [["state", "store"], ["category", "department", "item"]]
 DAYS, HORIZON, STORES, BATCH = 400, 28, 10, 500
@@ -57,30 +60,29 @@ def stores(items: int) -> Panel:
     )
 
 
-def simulated_batches(plan: Plan, panel: Panel, real: Tables) -> Iterator[Tables]:
-    """The `real` tables of one node, for every node, with noisy forecasts of its own level."""
-    backs = real[PAST]["back"].to_numpy()
-    days = DAYS - backs[:, None] + np.arange(HORIZON)
+def simulated_batches(plan: Plan, panel: Panel, real: Issued) -> Iterator[Tables]:
+    """The `real` forecasts of one node, for every node, with noisy ones of its own level."""
+    assert real.backtest is not None
+    days = real.backtest.origins.ends[:, None] + np.arange(HORIZON)
+
+    def noisy(forecasts: Forecasts, levels: np.ndarray) -> None:
+        forecasts.spread[:], forecasts.raised[:] = np.sqrt(levels)[:, None], 0
+        noise = 0.2 * forecasts.spread * rng.standard_normal(forecasts.spread.shape)
+        forecasts.value[:] = np.maximum(levels[:, None] + noise, 0)
+
     for nodes in plan.batches(panel, BATCH):
-        part, tables = panel.take(nodes), {}
-        for name in (*HELD, FINAL, PAST):
-            rows = len(real[name])
-            ids = text(np.repeat(np.arange(len(part)), rows), part.ids)
-            table = real[name].take(np.tile(np.arange(rows), len(part)))
-            tables[name] = table.set_column(0, "unique_id", ids)
+        part, every = panel.take(nodes), np.zeros(len(nodes), dtype=np.int64)
         values = part.values.reshape(len(part), DAYS)
-        for name, origins in ((FINAL, 1), (PAST, len(backs))):
-            levels = np.repeat(values.mean(axis=1), origins)[:, None] * np.ones(HORIZON)
-            spreads = np.sqrt(levels)
-            means = np.maximum(levels + 0.2 * spreads * rng.standard_normal(levels.shape), 0)
-            own = {"value": means, "spread": spreads, "raised": 0 * means}
-            if name == PAST:
-                actuals = np.where(days < DAYS, values.take(days, axis=1, mode="clip"), np.nan)
-                own = {"means": means, "points": means, "spreads": spreads}
-                own |= {"actuals": actuals.reshape(-1, HORIZON), "scales": spreads[:, :1]}
-            tables[name] = packed(tables[name]["unique_id"], unpacked(tables[name]) | own)
-        tables[PAST] = tables[PAST].append_column("back", pa.array(np.tile(backs, len(part))))
-        yield tables
+        final, past = real.final.take(every), Backtest.joined([real.backtest] * len(part))
+        actuals = np.where(days < DAYS, values.take(days, axis=1, mode="clip"), np.nan)
+        past = replace(past, origins=plan.origins(part)[0], actuals=actuals.reshape(-1, HORIZON))
+        noisy(final.forecasts, values.mean(axis=1))
+        noisy(past.forecasts, np.repeat(values.mean(axis=1), len(days)))
+        arrays = {"live": real.live[every], "effects": real.effects[every]}
+        arrays["contenders"] = real.contenders[:, every]
+        yield {
+            UNRECONCILED: packed(replace(real, ids=part.ids, final=final, backtest=past, **arrays))
+        }
 
 
 def main() -> None:
@@ -95,21 +97,25 @@ def main() -> None:
     plan, sample = make_plan(settings, panel), rng.choice(len(panel), arguments.sample, False)
     run_batch(plan, panel.take(np.sort(sample[:10])))
     selecting = timed(run_batch, plan, panel.take(np.sort(sample)))[1] * len(panel) / len(sample)
-    real = run_batch(plan, panel.take(np.array([len(panel) - 1])))
+    last = run_batch(plan, panel.take(np.array([len(panel) - 1])))
+    (real,) = unpacked(Issued, last[UNRECONCILED])
+
+    def reconciled() -> list[pa.Table]:
+        pieces = reconcile(plan, panel, simulated_batches(plan, panel, real))
+        return [tables["forecasts"] for tables in pieces if "forecasts" in tables]
 
     before = psutil.Process().memory_info().rss
-    stage, seconds = timed(Reconciliation, plan, panel)
-    seconds += sum(timed(stage.add, tables)[1] for tables in simulated_batches(plan, panel, real))
-    tables, finishing = timed(stage.finish)
+    forecasts, seconds = timed(reconciled)
     more = 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before
-    seconds += finishing + building
+    seconds += building
 
     structure = Structure.of(panel.keys)
-    found = tables["forecasts"]["forecast"].to_numpy().reshape(len(panel), HORIZON)
+    found = pa.concat_tables(forecasts)["forecast"].to_numpy().reshape(len(panel), HORIZON)
     np.testing.assert_allclose(structure.summed(found[structure.totals :]), found, rtol=1e-9)
-    print(f"{len(panel):,} nodes in {len(structure.levels)} levels, {len(real[PAST])} origins")
+    origins = len(real.backtest.origins)
+    print(f"{len(panel):,} nodes in {len(structure.levels)} levels, {origins} origins")
     print(f"Selection, scaled from {len(sample)} nodes: {selecting:,.0f} CPU s")
-    print(f"Totals and reconciliation: {seconds:.0f} CPU s, {seconds / selecting:.1%} of that")
+    print(f"Reconciliation with its tables: {seconds:.0f} CPU s, {seconds / selecting:.1%} of that")
     print(f"Peak memory beyond the data: at most {more / 1e9:.2f} GB")
 
 

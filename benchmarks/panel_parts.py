@@ -13,14 +13,14 @@ from unittest.mock import patch
 from panel_tasks import CAR_PARTS, TASKS, Task, Window
 from panels import forecast
 
-from foresift.chain.automatic import automatic_pools
+from foresift.chain.defaults import default_pools
 from foresift.errors import ForesiftWarning
 
 
 def without_pool(name: str) -> Any:
     return patch(
-        "foresift.chain.plan.automatic_pools",
-        lambda traits: tuple(pool for pool in automatic_pools(traits) if pool.name != name),
+        "foresift.chain.defaults.default_pools",
+        lambda traits: [pool for pool in default_pools(traits) if pool["name"] != name],
     )
 
 
@@ -28,7 +28,6 @@ POOLED: dict[str, Callable[[], Any]] = {
     "shrunk effects": lambda: patch("foresift.chain.pool._effects", return_value=None),
     "trees": lambda: without_pool("trees"),
     "global AR": lambda: without_pool("global_ar"),
-    "the panel's backtest": lambda: patch("foresift.chain.pool.write_evidence", return_value=None),
 }
 """No setting removes one of these alone."""
 UNCLEANED = {"outliers": "keep", "regimes": "keep"}

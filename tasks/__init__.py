@@ -6,7 +6,7 @@ from typing import Any
 from foresift.api import ingest_given
 from foresift.chain import batch as stages
 from foresift.chain import conclude as concluding
-from foresift.chain import run
+from foresift.chain import path, run
 from foresift.chain.ingest import Ingested
 from foresift.chain.plan import Plan
 from foresift.data.panel import Panel
@@ -16,13 +16,13 @@ from foresift.tasks.recording import save as save
 
 pool = stage(run.pool)
 prepare = stage(stages.prepare)
-detrend = stage(stages.detrend)
-fit = stage(stages.fit)
-score = stage(stages.score)
+detrend = stage(path.detrend)
+fit = stage(path.fit)
+score = stage(path.score)
 evaluate = stage(stages.evaluate)
 compare = stage(stages.compare)
 diagnose = stage(stages.diagnose)
-decide = stage(stages.decide)
+decide = stage(path.decide)
 forecast = stage(stages.forecast)
 tabulate = stage(stages.tabulate)
 

@@ -1,15 +1,14 @@
 """What the stage `pool` has learned from a panel, and which origin may use which part of it."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from foresift.arrays import Ints
 
-EFFECTS, BACKTEST = "(effects)", "(backtest)"
-"""The names of the parts that belong to no selector."""
+EFFECTS = "(effects)"
+"""The name of the fit that belongs to no selector."""
 
 
 class PooledFit(NamedTuple):
@@ -24,8 +23,6 @@ class PooledFit(NamedTuple):
 @dataclass(frozen=True)
 class Pooled:
     fits: tuple[PooledFit, ...] = ()
-    selections: Mapping[str, str] = field(default_factory=dict)
-    """By series: the `selection` whose fits it uses. Any other series uses that of the last fit."""
 
     def in_force(self, stamps: Ints) -> "Pooled":
         """Only the fits that origins at these dates use."""
@@ -36,11 +33,10 @@ class Pooled:
             used |= {(name, own[place]) for place in latest[latest >= 0]}
         return Pooled(tuple(fit for fit in self.fits if fit[:2] in used))
 
-    def at(self, name: str, ids: Sequence[str], series: Ints, stamps: Ints) -> np.ndarray:
+    def at(self, name: str, stamps: Ints) -> np.ndarray:
         """For each origin, the content of the latest fit that is no later than it, or ""."""
-        found = np.full(len(series), "", dtype=object)
-        if own := [fit for fit in self.fits if fit.name == name]:
-            wanted = np.array([self.selections.get(one, self.fits[-1].selection) for one in ids])
-            for fit in sorted(own, key=lambda fit: fit.cutoff):
-                found[(stamps >= fit.cutoff) & (wanted == fit.selection)[series]] = fit.content
-        return found
+        contents = np.full(len(stamps), "", dtype=object)
+        for fit in sorted(self.fits, key=lambda fit: fit.cutoff):
+            if fit.name == name:
+                contents[stamps >= fit.cutoff] = fit.content
+        return contents

@@ -13,7 +13,45 @@ if TYPE_CHECKING:
 
 
 class Result(Contents):
-    """The tables of a selection, with the settings and the data that they came from."""
+    """The tables of a selection, with the settings and the data that they came from.
+
+    Each table is a pandas DataFrame, and `help(foresift.Result.forecasts)` describes its columns.
+    Start with `forecasts`, `accuracy` and `series`.
+    """
+
+    def predict(self, data: Any = None, *, future: Any = None) -> Any:
+        """Forecast from newer data or another plan, with the models and weights that were chosen.
+
+        This is what a scheduled forecast does: each chosen model is estimated again on the data,
+        and nothing is searched. A series that had no part in the selection gets the models that
+        the panel shares, or else the naive baseline, with a warning.
+
+        Parameters
+        ----------
+        data
+            The whole history, in any form that `select` takes, with the same columns. By default
+            the result's own history, so that `future` alone asks "what if".
+        future
+            The coming values of the drivers, as a frame or a path. They may also be the last rows
+            of `data`, with an empty target.
+
+        Returns
+        -------
+        DataFrame
+            Like `forecasts`. Its ids have the type that they have in your frame, unless some are
+            names of totals or join several columns. It is a polars frame if yours is one.
+
+        Examples
+        --------
+        >>> import numpy as np, foresift
+        >>> sales = 100 + np.random.default_rng(0).normal(size=60).cumsum()
+        >>> result = foresift.select(sales[:50], horizon=3)
+        >>> result.predict(sales).ds.tolist()
+        [61, 62, 63]
+        """
+        from foresift.results.predicting import predict
+
+        return predict(self, data, future)
 
     @cached_property
     def attention(self) -> "pd.DataFrame":

@@ -4,7 +4,7 @@ import pytest
 from samples import autoregression, monthly, sales
 
 import foresift
-from foresift.chain import batch
+from foresift.chain import path
 from foresift.chain.fit import fit
 
 AR = {"transform": [], "candidates": {"family": "ar", "order": "0..6"}, "criteria": ["aic", "bic"]}
@@ -134,7 +134,7 @@ def test_an_unforeseen_fault_in_one_series_fails_that_series_alone(monkeypatch):
             raise FloatingPointError("overflow")
         return fit(state, pools)
 
-    monkeypatch.setattr(batch, "fit", faulty)
+    monkeypatch.setattr(path, "fit", faulty)
     panel = monthly(a=sales(0), b=np.r_[sales(1), 12345], c=sales(2))
     series = foresift.select(panel, horizon=2, **AR).series
     assert list(series.status) == ["ok", "failed", "ok"]

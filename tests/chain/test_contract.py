@@ -23,13 +23,13 @@ FAMILY_OPTIONS = {
     "arma_garch": {"p": 1, "q": 0},
     "sarima": {"p": "0..1", "q": 0, "P": 0},
     "ets": {"error": "additive", "trend": "none"},
+    "trees": {"trees": 20, "rows": 2_000},
 }
+HALF_DAY = pd.Timedelta(hours=12)
 CRITERION_OPTIONS = {"penalty": {"value": 3}}
 POOLS = {
     f"family {name}": {"candidates": {"family": name, **FAMILY_OPTIONS.get(name, {})}}
     for name in FAMILIES.built_in
-    # These need whole days or a panel, and have the same tests in their own folders.
-    if name not in ("by_step", "trees", "global_ar")
 } | {
     f"criterion {name}": {
         "candidates": {"family": "ar", "order": 2 if name == "fixed" else "1..4"},
@@ -44,8 +44,16 @@ def pool(request):
     return request.param
 
 
-def data(**series):
-    table = monthly(**series)
+def is_pooled(pool):
+    return bool(FAMILIES[pool["candidates"]["family"]].cutoffs)
+
+
+def data(pool, **series):
+    """A family that is fitted to a panel gets neighbours, and one for whole days gets its days."""
+    neighbours = {f"n{i}": sales(10 + i, 120) for i in range(3 * is_pooled(pool))}
+    table = monthly(**series, **neighbours)
+    if pool["candidates"]["family"] == "by_step":
+        table["ds"] = pd.Timestamp("2020-01-01") + table.groupby("unique_id").cumcount() * HALF_DAY
     return table.assign(z=autoregression(9, 200, [0.5])[table.groupby("unique_id").cumcount()])
 
 
@@ -54,9 +62,9 @@ def select(table, pool):
 
 
 def test_it_chooses_one_model_for_each_horizon_and_forecasts_inside_its_intervals(pool):
-    result = select(data(a=sales(0, 120)), pool)
+    result = select(data(pool, a=sales(0, 120)), pool)
     assert result.series.status[0] == "ok"
-    assert list(result.scores.groupby("h").chosen.sum()) == [1, 1, 1]
+    assert set(result.scores.groupby(["unique_id", "h"]).chosen.sum()) == {1}
     assert list(result.scores[result.scores.chosen].model) == list(result.forecasts.model)
     bands = result.forecasts[["forecast-lo-95", "forecast", "forecast-hi-95"]]
     assert (np.diff(bands) > 0).all()
@@ -64,33 +72,46 @@ def test_it_chooses_one_model_for_each_horizon_and_forecasts_inside_its_interval
 
 
 def test_units_do_not_matter(pool):
-    plain, scaled = (select(data(a=sales(1, 120) * unit), pool) for unit in (1, 1e6))
+    table = data(pool, a=sales(1, 120))
+    plain, scaled = (select(table.assign(y=table.y * unit), pool) for unit in (1, 1e6))
     assert list(scaled.backtest.model) == list(plain.backtest.model)
     bands = plain.forecasts.filter(like="forecast")
     np.testing.assert_allclose(scaled.forecasts[bands.columns] / 1e6, bands, rtol=1e-4)
 
 
 def test_the_future_does_not_leak(pool):
-    table = data(a=sales(2, 120))
+    table = data(pool, a=sales(2, 120))
     changed = table.copy()
-    changed.loc[115:, ["y", "z"]] *= 1.7
+    changed.loc[table.ds >= table.ds[115], ["y", "z"]] *= 1.7
     before, after = (select(t, pool).backtest.drop(columns="y") for t in (table, changed))
     early = before.cutoff < table.ds[115]
-    assert early.sum() == 6
+    assert early.sum() == 6 * table.unique_id.nunique()
     pd.testing.assert_frame_equal(before[early], after[early], rtol=1e-12)
 
 
 def test_bad_neighbours_change_nothing(pool):
     y = sales(3, 120)
-    panel = select(data(a=np.ones(40), b=y, c=[1.0, 2.5], d=sales(4, 9) - 100), pool)
+    panel = select(data(pool, a=np.ones(40), b=y, c=[1.0, 2.5], d=sales(4, 9) - 100), pool)
     assert np.isfinite(panel.forecasts.forecast).all()
-    among = panel.forecasts.query("unique_id == 'b'").reset_index(drop=True)
-    pd.testing.assert_frame_equal(among, select(data(b=y), pool).forecasts, rtol=1e-9)
+    among, alone = (
+        result.forecasts.query("unique_id == 'b'").reset_index(drop=True)
+        for result in (panel, select(data(pool, b=y), pool))
+    )
+    if is_pooled(pool):  # it draws its sample from all the series, so it may move a little
+        assert (among.forecast - alone.forecast).abs().max() < np.abs(np.diff(y)).mean()
+    else:
+        pd.testing.assert_frame_equal(among, alone, rtol=1e-9)
 
 
 def test_the_recorded_spec_gives_the_same_forecast_without_a_search(pool):
-    table = data(a=sales(5, 120))
+    table = data(pool, a=sales(5, 120))
     member = select(table, pool).members.iloc[0]
     alone = {"candidates": json.loads(member.spec), "transform": json.loads(member["transform"])}
     again = select(table, alone).forecasts.iloc[0]
     assert again.forecast == pytest.approx(member.forecast, rel=1e-3)
+
+
+def test_predict_on_the_same_data_gives_the_same_forecasts_and_bounds(pool):
+    table = data(pool, a=sales(6, 120))
+    result = select(table, pool)
+    pd.testing.assert_frame_equal(result.predict(table), result.forecasts, rtol=1e-9)

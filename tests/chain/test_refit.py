@@ -6,11 +6,12 @@ import pytest
 from production.simulated import AR_POOL, autoregression, frame, head, mixed_panel
 
 import foresift
+from foresift.chain import path
 from foresift.chain import refit as module
-from foresift.chain.refit import refit
 from foresift.data.reading import load
 from foresift.evaluation.origins import Origins
 from foresift.models.linear.estimator import LinearEstimator
+from foresift.results.fitted import Fitted
 from foresift.tables import to_frame
 
 pytestmark = pytest.mark.filterwarnings("ignore::foresift.errors.ForesiftWarning")
@@ -40,7 +41,7 @@ SEARCHES = {
 
 def refitted(result, data=None, **options):
     panel = result.panel if data is None else load(data, result.settings, 4).panel
-    return panel, refit(result.settings, panel, result.members, result.intervals, **options)
+    return panel, Fitted.of(result, "").refit(panel, **options)
 
 
 def forecasts(result, data=None, **options):
@@ -136,6 +137,23 @@ def test_an_estimator_that_raises_loses_only_its_series(monkeypatch):
 
     monkeypatch.setattr(LinearEstimator, "fit", fragile)
     assert refitted(result)[1].lost_weight.tolist() == [0, 1, 0]
+
+
+def test_a_series_that_breaks_its_preparation_gets_the_baseline_alone(monkeypatch, caplog):
+    table = frame(a=autoregression(60), b=autoregression(61), c=autoregression(62))
+    result, detrend = foresift.select(table, horizon=4, **AR_POOL), path.detrend
+
+    def fragile(batch):
+        if batch.plan.pools and 61 in batch.panel.lengths:
+            raise FloatingPointError
+        return detrend(batch)
+
+    monkeypatch.setattr(path, "detrend", fragile)
+    again = forecasts(result)
+    assert set(again.query("unique_id == 'b'").model) == {"Seasonal naive"}
+    others = again.unique_id != "b"
+    pd.testing.assert_frame_equal(again[others], result.forecasts[others], rtol=1e-9)
+    assert "The models of b cannot be refitted" in caplog.text
 
 
 def test_the_residual_check_is_the_selections_ljung_box():

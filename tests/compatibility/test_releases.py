@@ -13,7 +13,7 @@ from pathlib import Path
 import mlflow
 import pandas as pd
 import pytest
-from record.samples import command_json
+from record.samples import command, command_json, reseal
 
 import foresift
 from foresift.cli.main import main
@@ -32,6 +32,7 @@ RELEASES = {
     **dict.fromkeys(["monthly", "daily", "hourly", "hierarchy", "own"], "0.2.0"),
 }
 """By job: the release that stored it."""
+FROM_REPLACED_CODE = ["hierarchy"]
 NUMBERS = ["forecast", *(f"forecast-{side}-{level}" for level in (80, 95) for side in ("lo", "hi"))]
 
 
@@ -61,6 +62,11 @@ def issued(name):
         return pd.read_sql("SELECT * FROM forecasts", database)
 
 
+def record_of(name):
+    first = Store().runs(name, "selection")[-1]
+    return foresift.load(Store().download_record(first.info.run_id, "first"))
+
+
 def assert_as_released(name, forecasts):
     expected, found = (
         table.sort_values(["unique_id", "h"], ignore_index=True)
@@ -73,11 +79,35 @@ def assert_as_released(name, forecasts):
 def test_its_records_open_and_replay(stored, name, capsys):
     runs = Store().runs(name, "selection")
     status, answer = command_json(capsys, "verify", runs[0].info.run_id)
-    assert (status, answer["verdict"]) == (0, "verified"), json.dumps(answer, indent=1)
+    verdict = "intact" if name in FROM_REPLACED_CODE else "verified"
+    assert (status, answer["verdict"]) == (0, verdict), json.dumps(answer, indent=1)
     assert main(["history", name]) == main(["champion", name]) == 0
-    record = foresift.load(Store().download_record(runs[-1].info.run_id, "first"))
+    record = record_of(name)
     assert "forecast" in repr(record).lower()
     assert len(record.backtest)
+
+
+@pytest.mark.parametrize("name", ["hierarchy"])
+def test_what_came_from_replaced_code_is_scored_again(stored, name, capsys):
+    folder = record_of(name).folder
+    status, said = command(capsys, "verify", folder)
+    assert status == 0 and "Foresift 0.2.0 replays the rest" in " ".join(said.split())
+    assert command_json(capsys, "verify", folder, "--full")[1]["verdict"] == "version change"
+    for table, column in (("accuracy", "mse"), ("comparisons", "p_value"), ("backtest", "y")):
+        forged = foresift.load(folder).save(table)
+        rows = pd.read_csv(forged / f"{table}.csv", dtype=str, keep_default_na=False)
+        rows.loc[0, column] = "0.123"
+        rows.to_csv(forged / f"{table}.csv", index=False)
+        reseal(forged)
+        status, answer = command_json(capsys, "verify", forged)
+        assert (status, answer["verdict"]) == (1, "edited")
+        assert f"{table}.csv" in json.dumps(answer["checks"][-1])
+
+
+def test_its_record_predicts_what_it_forecast(stored, name):
+    record = record_of(name)
+    columns = NUMBERS[:1] if RELEASES[name] == "0.1.0" else NUMBERS  # its intervals were wrong
+    pd.testing.assert_frame_equal(record.predict()[columns], record.forecasts[columns], rtol=1e-9)
 
 
 def test_its_champion_forecasts_as_it_did_and_monitoring_carries_on(stored, name):
@@ -109,9 +139,7 @@ def test_a_new_selection_challenges_its_champion_and_extends_its_chain(stored, n
 
 @pytest.mark.parametrize("name", ["own"])
 def test_a_config_with_its_own_pools_keeps_its_forecasts(stored, name):
-    record = foresift.load(
-        Store().download_record(Store().runs(name, "selection")[0].info.run_id, "r")
-    )
+    record = record_of(name)
     table = pd.read_csv(f"{name}.csv", parse_dates=["ds"])
     table.loc[table.ds >= record.forecasts.ds.min(), "y"] = None
     table.to_csv(f"{name}.csv", index=False)

@@ -3,6 +3,7 @@ import pytest
 from samples import autoregression, monthly, sales
 
 import foresift
+from foresift.chain.defaults import WEIGHTING
 from foresift.evaluation.decision import combination_weights
 from foresift.evaluation.information_set import InformationSet
 from foresift.evaluation.origins import Origins
@@ -57,10 +58,6 @@ def test_a_member_with_half_the_error_is_followed_and_not_trimmed():
     information = InformationSet(past, Origins(*np.array([[0], [116], [0]])))
     errors = rng.normal(size=(1, 16, 12)) * np.array([0.5, *[1] * 9])[:, None, None]
     forecasts = np.broadcast_to(np.arange(10.0)[:, None, None], (10, 1, 12))
-    cautious = combination_weights(forecasts, errors, np.ones(10), information)
-    followed = combination_weights(forecasts, errors, np.ones(10), information, np.zeros((10, 1)))
+    cautious = combination_weights(forecasts, errors, np.ones(10), information, WEIGHTING)
+    followed = combination_weights(forecasts, errors, np.ones(10), information, WEIGHTING, True)
     assert cautious[0].max() == 0 and followed[0].min() > 2 * followed[1:].max()
-    # Where its own backtest shows nothing, the panel's does the same.
-    panel = np.log([[0.5], *[[1]] * 9])
-    borrowed = combination_weights(forecasts, errors[[1] * 10], np.ones(10), information, panel)
-    assert borrowed[0].min() > 0.5

@@ -1,11 +1,13 @@
 """A champion's forecasts add up as its selection's did."""
 
+import numpy as np
 import pandas as pd
 import pytest
 from hierarchy.shops import KEYS, SHOPS, assert_adds_up, shops, wide
 
 import foresift
 from foresift.errors import ForesiftWarning
+from foresift.evaluation.origins import Origins
 from foresift.production.models import Models
 from foresift.production.pyfunc import forecast_history
 from foresift.tables import to_frame
@@ -58,3 +60,12 @@ def test_they_add_up_when_a_new_series_appears(champion):
 def test_another_hierarchy_is_another_task(champion):
     other = foresift.select(shops(), **SHOPS | {"id": KEYS, "hierarchy": ["region"]})
     assert "'hierarchy' was" in champion.changed_task(Models.of(other, "second"))
+
+
+def test_at_past_origins_they_are_those_that_it_would_have_issued(result, champion):
+    nodes = np.array([0, 0, len(result.panel) - 1])
+    origins = Origins(nodes, np.array([60, 66, 66]), 0 * nodes)
+    replayed = champion.refit(result.panel, origins).forecasts.value
+    for row, (node, length) in enumerate(zip(nodes, origins.ends, strict=True)):
+        then = wide(forecast_history(champion, shops().groupby(KEYS).head(length)))
+        np.testing.assert_allclose(replayed[row], then.loc[result.panel.ids[node]], rtol=1e-9)

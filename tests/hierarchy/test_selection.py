@@ -221,3 +221,32 @@ def test_a_total_among_the_series_is_refused():
     table = shops().query("product == 'tea'").replace({"shop": {"s1": "Total"}})
     with pytest.raises(DataError, match="'Total' is needed for a total"):
         foresift.select(table[["shop", "ds", "y"]], hierarchy="shop")
+
+
+@pytest.mark.parametrize("method", ["bottom_up", "ols", "auto"])
+def test_the_backtest_holds_the_forecasts_that_would_have_been_issued(method):
+    given = SHOPS | {"transform": ["log"], "criteria": ["aic", "bic"], "reconcile": method}
+    given |= {"candidates": {"family": "ar", "order": "0..2"}}
+    result = foresift.select(shops(), **given | {"evaluation": {"origins": 4}})
+    decided = result.backtest.query("selector == 'combine'")
+    for _, rows in decided.groupby("cutoff"):
+        assert_adds_up(rows)
+    last = decided[decided.cutoff == decided.cutoff.max()].reset_index(drop=True)
+    earlier = shops().query("ds <= @last.cutoff[0]")
+    same_origins = {"start": earlier.ds.nunique() - 3}
+    then = foresift.select(earlier, **given | {"evaluation": same_origins})
+    np.testing.assert_allclose(last.forecast, then.forecasts.forecast, rtol=1e-9)
+    errors = (decided.y - decided.forecast).abs().groupby([decided.unique_id, decided.h]).mean()
+    reported = result.accuracy.query("selector == 'combine'").set_index(["unique_id", "h"]).mae
+    np.testing.assert_allclose(reported[errors.index], errors)
+    squares = result.backtest.assign(loss=lambda t: (t.y - t.forecast) ** 2)
+    means = squares.query("unique_id == 'Total' and h == 1").groupby("selector").loss.mean()
+    test = result.comparisons.query("unique_id == 'Total' and h == 1 and second == 'combine'")
+    np.testing.assert_allclose(test.mean_difference, means[test["first"]] - means["combine"])
+
+
+def test_a_backtest_of_very_many_origins_adds_up_at_each():
+    result = foresift.select(shops(150), **SHOPS | {"evaluation": {"origins": 70}})
+    assert result.backtest.cutoff.nunique() == 70 and result.node_errors.cutoff.nunique() == 60
+    for _, rows in result.backtest.groupby("cutoff"):
+        assert_adds_up(rows)

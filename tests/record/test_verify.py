@@ -228,14 +228,6 @@ def test_a_choice_that_rounding_can_turn_is_a_near_tie(tmp_path, capsys):
     )
 
 
-def test_the_recorded_automatic_pools_are_replayed_when_the_defaults_change(capsys, monkeypatch):
-    folder = foresift.select(simulated(), horizon=2).save("out")
-    reseal(folder, from_older_code)
-    usual = planning.automatic_pools
-    monkeypatch.setattr(planning, "automatic_pools", lambda *given: usual(*given)[2:])
-    assert command(capsys, "verify", folder)[0] == 0
-
-
 def test_an_edit_in_a_panel_names_its_series_across_batches(capsys, monkeypatch):
     def raise_forecast(table):
         table.loc[table.unique_id == "d", "forecast"] = "99"

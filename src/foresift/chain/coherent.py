@@ -1,62 +1,86 @@
-"""The nodes' forecasts, moved so that they add up. The selection and a refit share this."""
+"""The nodes' forecasts, moved so that they add up. The selection, its backtest and a refit share
+this."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
-from foresift.arrays import Flags, Floats
+from foresift.arrays import Floats
 from foresift.chain.forecast import Forecast
 from foresift.data.panel import Panel
 from foresift.evaluation.forecasts import Forecasts
 from foresift.evaluation.origins import Origins
-from foresift.evaluation.support import Support
 from foresift.hierarchy.methods import METHODS, Base, reconcile_by
 from foresift.hierarchy.structure import Structure
 from foresift.settings.schema import Settings
 
+AnyForecast = TypeVar("AnyForecast", bound=Forecast)
 LEAST_WEIGHT = 1e-12
 FAR_BELOW = 0.5
 """A forecast that is moved below this share of itself gets a symmetric interval."""
 
 
-def floored(support: Support, panel: Panel, origins: Origins, settings: Settings) -> Support:
+@dataclass(frozen=True)
+class Coherent:
+    """Where the nodes' forecasts are to go. Arrays go by node, then step."""
+
+    means: Floats
+    widest: Floats
+    """A total errs no more than its series would if they all erred together."""
+    ceilings: Floats
+
+    @classmethod
+    def of(cls, structure: Structure, base: Base, series: Floats) -> "Coherent":
+        """From the reconciled means of the `series`."""
+        parts = series, base.spreads[structure.totals :], base.ceilings[structure.totals :]
+        return cls(*map(structure.summed, parts))
+
+
+def floored(
+    forecast: AnyForecast, panel: Panel, origins: Origins, settings: Settings
+) -> AnyForecast:
     """With a floor of 0 wherever no value has been negative, unless `nonnegative` is false."""
     negatives = np.append(np.flatnonzero(panel.values < 0), len(panel.values))
-    starts = panel.offsets[origins.series]
+    starts, support = panel.offsets[origins.series], forecast.support
     never = negatives[negatives.searchsorted(starts)] >= starts + origins.ends
     never &= settings.nonnegative is not False
     floors = np.where(never[:, None], np.maximum(support.floors, 0), support.floors)
-    return replace(support, floors=floors)
+    return replace(forecast, support=replace(support, floors=floors))
 
 
 def base_of(forecast: Forecast) -> Base:
-    support, means = forecast.support, forecast.mean()
-    spreads = np.where(
-        np.isfinite(forecast.forecasts.spread), forecast.forecasts.spread, abs(means)
-    )
+    support, means, spreads = forecast.support, forecast.mean(), forecast.forecasts.spread
+    spreads = np.where(np.isfinite(spreads), spreads, abs(means))
     return Base(means, spreads, support.floors, support.ceilings, np.ones(len(means), np.bool_))
 
 
-def coherent(
-    structure: Structure, own: Forecast, base: Base, shown: Flags, weights: Floats, errors: Floats
-) -> Forecast:
-    """Each node keeps its own distribution, which allows for the correlation among its series,
-    around its new mean. A series that is not `shown` is left out of the sums."""
-    series = np.zeros(base.means[structure.totals :].shape)
-    for method, weight in zip(METHODS, weights, strict=True):
-        if weight > LEAST_WEIGHT:
-            series += weight * reconcile_by(method, structure, base, errors)
-    means = structure.summed(series * shown[structure.totals :, None])
+def reconciled_series(structure: Structure, base: Base, weights: Floats, errors: Floats) -> Floats:
+    """The means of the series, by the methods with these `weights`."""
+    pairs = zip(METHODS, weights, strict=True)
+    return np.sum(
+        [
+            w * reconcile_by(method, structure, base, errors)
+            for method, w in pairs
+            if w > LEAST_WEIGHT
+        ],
+        axis=0,
+    )
 
-    before, old = own.forecasts, base.means
-    is_bent = (before.power != 1) & (old > 0) & (means >= FAR_BELOW * old)
-    change = np.divide(means, old, out=np.ones(old.shape), where=is_bent)
-    # A total errs no more than its series would if they all erred together.
-    widest = structure.summed(base.spreads[structure.totals :])
-    spread = np.minimum(before.spread * np.minimum(change, 1), widest)
-    raised = np.where(is_bent, means - before.median * change, 0)
-    moved = Forecasts(means, spread, np.where(is_bent, before.power, 1), before.model, raised)
-    floors = np.minimum(base.floors, means.min(axis=1, keepdims=True))
-    ceilings = structure.summed(base.ceilings[structure.totals :])
-    support = replace(own.support, floors=floors, ceilings=ceilings)
-    return Forecast(moved, own.calibration, support, encloses=True)
+
+def moved(base: AnyForecast, target: Coherent) -> AnyForecast:
+    """Each node keeps its own distribution, which allows for the correlation among its series,
+    around its new mean."""
+    before, old, means = base.forecasts, base.mean(), target.means
+    is_skewed = (before.power != 1) & (old > 0) & (means >= FAR_BELOW * old)
+    change = np.divide(means, old, out=np.ones(old.shape), where=is_skewed)
+    spread = np.minimum(before.spread * np.minimum(change, 1), target.widest)
+    above_median = np.where(is_skewed, means - before.median * change, 0)
+    power = np.where(is_skewed, before.power, 1)
+    floors = np.minimum(base.support.floors, means.min(axis=1, keepdims=True))
+    return replace(
+        base,
+        forecasts=Forecasts(means, spread, power, before.model, above_median),
+        support=replace(base.support, floors=floors, ceilings=target.ceilings),
+        encloses=True,
+    )

@@ -3,14 +3,16 @@
 import numpy as np
 import pyarrow as pa
 
-from foresift.arrays import Flags
+from foresift.arrays import Flags, Floats
 from foresift.chain.plan import Plan
 from foresift.chain.prepare import Batch
 from foresift.chain.score import Scored
+from foresift.data.panel import Panel
 from foresift.evaluation.backtest import Backtest
 from foresift.evaluation.contest import Contest
 from foresift.evaluation.diebold_mariano import Pairs
 from foresift.evaluation.joint_tests import CELLS, sum_over_series
+from foresift.evaluation.origins import Origins
 from foresift.evaluation.overlap import overlaps_at
 from foresift.settings.evaluation import Evaluation
 from foresift.tables import Tables
@@ -49,21 +51,30 @@ def contest_of(plan: Plan) -> tuple[Contest, Pairs]:
 
 
 def compare(batch: Batch, scored: Scored, backtest: Backtest | None) -> Tables:
-    """Test the selectors against each other."""
-    if backtest is None or len(batch.plan.selectors) < 2:
+    """Test the selectors against each other. A hierarchy's tests wait for its reconciliation."""
+    if backtest is None or batch.plan.settings.reconciles:
         return {}
-    plan, ids, origins = batch.plan, batch.panel.ids, backtest.origins
+    present = contenders(batch, scored)
+    return comparison_tables(batch.plan, batch.panel, backtest.origins, backtest.losses, present)
+
+
+def comparison_tables(
+    plan: Plan, panel: Panel, origins: Origins, losses: Floats, present: Flags
+) -> Tables:
+    """`losses` go by name, origin and step, and `present` are the `contenders`."""
+    if len(plan.selectors) < 2:
+        return {}
     contest, (firsts, seconds) = contest_of(plan)
-    bounds = origins.bounds(len(ids))
-    present = contenders(batch, scored) & (np.diff(bounds) > 0)
-    losses = np.where(present[:, origins.series, None], backtest.losses, np.nan)
+    bounds = origins.bounds(len(panel))
+    present = present & (np.diff(bounds) > 0)
+    losses = np.where(present[:, origins.series, None], losses, np.nan)
     # Pairs that no series of the batch has need no arithmetic.
     numbers = np.flatnonzero((present[firsts] & present[seconds]).any(axis=1))
     pairs = firsts[numbers], seconds[numbers]
     overlaps = overlaps_at(origins.ends, origins.ends, bounds, contest.steps)
-    tables = contest.series_tables(ids, losses, bounds, overlaps, present, pairs)
+    tables = contest.series_tables(panel.ids, losses, bounds, overlaps, present, pairs)
     if not plan.single:
-        stamps = batch.panel.stamps[batch.panel.offsets[origins.series] + origins.ends - 1]
+        stamps = panel.stamps[panel.offsets[origins.series] + origins.ends - 1]
         cutoffs, places = np.unique(stamps, return_inverse=True)
         totals = sum_over_series(losses, bounds, places, pairs, contest.evaluation.relative)
         place, step, pair = totals[..., CELLS].nonzero()

@@ -1,42 +1,33 @@
 """The stages that see the whole panel after its batches."""
 
-from collections.abc import Iterable, Iterator
-from typing import Protocol
+from collections.abc import Callable, Iterable, Iterator
 
 from foresift.chain.compare_panel import PanelComparisons
 from foresift.chain.plan import Plan
-from foresift.chain.reconcile import Reconciliation
+from foresift.chain.reconcile import reconcile
 from foresift.chain.tables.pooled import pooled_table
 from foresift.data.panel import Panel
 from foresift.tables import COLUMNS, Tables
 
-
-class PanelStage(Protocol):
-    """The batches stream past it, so it keeps only what it needs of each."""
-
-    def add(self, tables: Tables) -> Tables:
-        """See the next batch, and return the tables that are final."""
-
-    def finish(self) -> Tables:
-        """The tables that it held back, and its own."""
-
-
-def panel_stages(plan: Plan, panel: Panel) -> list[PanelStage]:
-    stages: list[PanelStage] = [PanelComparisons(plan, panel)]
-    return [*stages, Reconciliation(plan, panel)] if plan.settings.reconciles else stages
+PanelStage = Callable[[Plan, Panel, Iterable[Tables]], Iterator[Tables]]
+"""It hands on each batch's tables in order, and then its own about the whole panel."""
 
 
 def conclude(plan: Plan, panel: Panel, batches: Iterable[Tables]) -> Iterator[Tables]:
-    """The result in pieces: one for each batch, then one for each stage that saw them all.
+    """The result in pieces: one for each batch, then the tables about the whole panel.
 
     A batch may hand these stages working tables, which are no part of the result.
     """
-    stages = panel_stages(plan, panel)
+    stages: list[PanelStage] = [reconcile] if plan.settings.reconciles else []
+    for stage in (*stages, compare_over_panel):
+        batches = stage(plan, panel, batches)
     for tables in batches:
-        for stage in stages:
-            tables = stage.add(tables)
         yield {name: table for name, table in tables.items() if name in COLUMNS}
-    for stage in stages:
-        yield stage.finish()
     if plan.pooled.fits:
         yield {"pooled": pooled_table(plan.pooled, panel)}
+
+
+def compare_over_panel(plan: Plan, panel: Panel, batches: Iterable[Tables]) -> Iterator[Tables]:
+    tests = PanelComparisons(plan, panel)
+    yield from map(tests.add, batches)
+    yield tests.finish()

@@ -6,15 +6,12 @@ import numpy as np
 
 from foresift.arrays import Floats
 from foresift.chain.prepare import Batch
-from foresift.chain.score import Scored, SelectorForecasts
+from foresift.chain.score import Scored
 from foresift.evaluation.backtest import Backtest, BacktestErrors
 from foresift.evaluation.decision import best_weights, blend, combination_weights
 from foresift.evaluation.forecasts import Forecasts
 from foresift.evaluation.information_set import InformationSet
-from foresift.evaluation.origins import Origins
-from foresift.evaluation.panel_evidence import read_evidence
 from foresift.evaluation.support import Support
-from foresift.pooled import BACKTEST
 
 COMBINATION = "Combination"
 
@@ -26,19 +23,14 @@ class Decision:
     weight where no selector has any."""
     forecasts: Forecasts
     support: Support
+    errors: BacktestErrors
+    """The selectors' errors. Each origin has used those whose actuals had arrived by then."""
 
 
-def decide(batch: Batch, scored: Scored, backtest: Backtest | None) -> Decision:
+def decide(batch: Batch, scored: Scored, backtest: Backtest | BacktestErrors | None) -> Decision:
     """Turn the selectors' forecasts into one."""
-    nothing = np.zeros((len(batch.plan.selectors), 0, batch.plan.horizon))
-    none = BacktestErrors(batch.origins.take(slice(0)), nothing, nothing)
-    return decide_at(batch, batch.origins, scored.offered, backtest.selectors if backtest else none)
-
-
-def decide_at(
-    batch: Batch, origins: Origins, offered: SelectorForecasts, past: BacktestErrors
-) -> Decision:
-    plan, values = batch.plan, offered.forecasts.value[:-1]
+    plan, origins, offered = batch.plan, batch.origins, scored.offered
+    values, past = offered.forecasts.value[:-1], _known_errors(batch, scored, backtest)
     available = np.broadcast_to(offered.available[:, :, None], values.shape)
     information = InformationSet(past.origins, origins)
     if plan.fixed is not None:
@@ -50,18 +42,23 @@ def decide_at(
         weights = best_weights(past.losses, available, information)
     elif plan.decision == "combine":
         priors = np.array([selector.weight for selector in plan.selectors])
+        rule = plan.recipe.weighting, plan.recipe.is_on("weighting")
         known = np.where(available, values, np.nan)
-        panel = _panel_errors(batch, origins) if plan.settings.is_on("weighting") else None
-        weights = combination_weights(known, past.errors, priors, information, panel)
+        weights = combination_weights(known, past.errors, priors, information, *rule)
     else:
         named = np.array([selector.name == plan.decision for selector in plan.selectors])
         weights = (available & named[:, None, None]).astype(np.float64)
     weights = np.concatenate([weights, [weights.sum(axis=0) == 0]])
     mixed = blend(offered.forecasts, weights, batch.labels.number(COMBINATION))
-    return Decision(weights, mixed, offered.support)
+    return Decision(weights, mixed, offered.support, past)
 
 
-def _panel_errors(batch: Batch, origins: Origins) -> Floats:
-    """Shape (selectors, origins)."""
-    known = [read_evidence(one).behind for one in batch.preparer.pooled(BACKTEST, origins)]
-    return np.array([[own.get(s.name, 0.0) for own in known] for s in batch.plan.selectors])
+def _known_errors(
+    batch: Batch, scored: Scored, earlier: Backtest | BacktestErrors | None
+) -> BacktestErrors:
+    """Those at earlier origins, and within a backtest those at the batch's own."""
+    parts = [earlier.selectors if isinstance(earlier, Backtest) else earlier]
+    parts.append(scored.outcomes.errors if scored.outcomes else None)
+    nothing = np.zeros((len(batch.plan.selectors), 0, batch.plan.horizon))
+    none = BacktestErrors(batch.origins.take(slice(0)), nothing, nothing)
+    return BacktestErrors.joined([part for part in parts if part] or [none])

@@ -3,20 +3,19 @@
 import json
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import lru_cache
 
 import numpy as np
 import pandas as pd
 
 from foresift.arrays import Ints
 from foresift.chain.plan import FixedPool, Plan
-from foresift.data.panel import Panel
+from foresift.criteria.fixed import Fixed
 from foresift.models.chosen import ChosenEstimator
-from foresift.models.estimator import Estimator
 from foresift.models.family import FAMILIES, Family
 from foresift.models.joined import build_estimator
 from foresift.pooled import EFFECTS
 from foresift.settings.pools import Pool
+from foresift.settings.transforms import Step
 
 
 def positions(ids: Sequence[str], column: pd.Series) -> Ints:
@@ -39,13 +38,12 @@ def fix_choices(plan: Plan, ids: Sequence[str], members: pd.DataFrame) -> Plan:
     series, step = positions(ids, members["unique_id"]), members["h"].to_numpy() - 1
     entries = [_entry(written) for written in specs]
     estimators = [build_estimator([entry], plan.regressors) for entry in entries]
-    weights = members["weight"].to_numpy()
 
     # A pool with regressors fits all its candidates on the rows that have them.
     regressing = [s.name for s in plan.selectors if plan.pools[s.pool].uses_regressors()]
     names_one = np.array([bool(entry.regressor_names()) for entry in entries], dtype=np.bool_)
     member = series * len(selectors) + selector
-    recipes = {
+    keys = {
         "selector": selector,
         "kind": kind[transform],
         "center": members["center"].to_numpy(),
@@ -53,46 +51,45 @@ def fix_choices(plan: Plan, ids: Sequence[str], members: pd.DataFrame) -> Plan:
         "regressors": np.isin(selectors, regressing)[selector]
         | np.isin(member, member[names_one[spec]]),
     }
-    pools, fixed = [], []
-    for recipe, rows in sorted(pd.DataFrame(recipes).groupby(list(recipes)).indices.items()):
-        name, own_kind, center, history, with_regressors = recipe
+    fixed = []
+    for key, rows in sorted(pd.DataFrame(keys).groupby(list(keys)).indices.items()):
+        name, pool_kind, center, history, with_regressors = key
         place, shape = (series[rows], step[rows]), (len(ids), plan.horizon)
-        choices, own_labels = np.full(shape, -1), np.zeros(shape, dtype=np.int64)
-        own_weights, own_powers = np.zeros(shape), np.full(len(ids), np.nan)
-        choices[place], own_labels[place] = spec[rows], label[rows] + 1
-        own_weights[place] = weights[rows]
-        own_powers[series[rows]] = np.array(powers)[transform[rows]]
-        estimator: Estimator = ChosenEstimator(estimators, choices)
-        pools.append(_pool(selectors[name], kinds[own_kind], bool(center), int(history)))
-        first = entries[spec[rows[0]]]
-        if first.reads_gaps or first.cutoffs:
-            pools[-1] = pools[-1].model_copy(update={"candidates": (first,)})
-        fixed.append(
-            FixedPool(
-                estimator, own_labels, ["", *labels], own_weights, own_powers, with_regressors
-            )
+        choices, models = np.full(shape, -1), np.zeros(shape, dtype=np.int64)
+        weights, pool_powers = np.zeros(shape), np.full(len(ids), np.nan)
+        choices[place], models[place] = spec[rows], label[rows] + 1
+        weights[place] = members["weight"].to_numpy()[rows]
+        pool_powers[series[rows]] = np.array(powers)[transform[rows]]
+        # Not validated as a search, since each series and step has just one of the candidates.
+        pool = Pool.model_construct(
+            name=selectors[name],
+            transform=tuple(map(Step.model_validate, json.loads(kinds[pool_kind]))),
+            center=bool(center),
+            history=int(history) or None,
+            candidates=tuple(entries[i] for i in np.unique(spec[rows])),
+            criteria=(Fixed(name="fixed"),),
         )
-    return replace(plan, pools=tuple(pools), searched=plan.pools, fixed=tuple(fixed))
+        chosen, vocabulary = ChosenEstimator(estimators, choices), ["", *labels]
+        fixed.append(
+            FixedPool(pool, chosen, models, vocabulary, weights, pool_powers, with_regressors)
+        )
+    return replace(plan, fixed=tuple(fixed))
 
 
-def with_newcomers(plan: Plan, panel: Panel, members: pd.DataFrame) -> pd.DataFrame:
+def with_newcomers(plan: Plan, ids: Sequence[str], members: pd.DataFrame) -> pd.DataFrame:
     """The members, with equal ones for each series that has none: those that draw on the panel."""
-    names, new = (
-        {fit.name for fit in plan.pooled.fits},
-        pd.Index(panel.ids).difference(members["unique_id"].unique()),
-    )
+    learned = {fit.name for fit in plan.pooled.fits}
+    families = {s.name: plan.pools[s.pool].entries()[0].family for s in plan.selectors}
     drawing = [
         selector
         for selector in plan.selectors
-        if selector.name in names
-        or (EFFECTS in names and plan.pools[selector.pool].entries()[0].family == "level")
+        if selector.name in learned or (EFFECTS in learned and families[selector.name] == "level")
     ]
-    if not (drawing and len(new)):
+    newcomers = pd.Index(ids).difference(members["unique_id"].unique())
+    if not (drawing and len(newcomers)):
         return members
     # An autoregression knows nothing of a season that the series has yet to see.
-    drawing = [
-        s for s in drawing if plan.pools[s.pool].entries()[0].family != "global_ar"
-    ] or drawing
+    drawing = [s for s in drawing if families[s.name] != "global_ar"] or drawing
     rows = [
         {
             "selector": selector.name,
@@ -105,15 +102,15 @@ def with_newcomers(plan: Plan, panel: Panel, members: pd.DataFrame) -> pd.DataFr
         }
         for selector in drawing
     ]
-    steps = pd.MultiIndex.from_product([new, range(1, plan.horizon + 1)], names=["unique_id", "h"])
-    added = steps.to_frame(index=False).merge(pd.DataFrame(rows), how="cross")
+    steps = pd.MultiIndex.from_product([newcomers, range(1, plan.horizon + 1)])
+    added = steps.to_frame(False, ["unique_id", "h"]).merge(pd.DataFrame(rows), how="cross")
     return pd.concat([members[added.columns], added], ignore_index=True)
 
 
 def _numbered(column: pd.Series) -> tuple[Ints, list[str]]:
     """Positions in the sorted distinct values, so that other series cannot change their order."""
-    codes, found = pd.factorize(column)
-    names, ranks = np.unique(np.asarray(found, dtype=object), return_inverse=True)
+    codes, distinct = pd.factorize(column)
+    names, ranks = np.unique(np.asarray(distinct, dtype=object), return_inverse=True)
     return ranks[codes], names.tolist()
 
 
@@ -129,10 +126,3 @@ def _without_power(written: str) -> tuple[str, float]:
 def _entry(written: str) -> Family:
     spec = json.loads(written)
     return FAMILIES[spec["family"]].model_validate(spec)
-
-
-@lru_cache(maxsize=1024)
-def _pool(name: str, steps: str, center: bool, history: int) -> Pool:
-    """`naive` stands for any single candidate: the estimator is the fixed pool's."""
-    keys = {"transform": json.loads(steps), "center": center, "history": history or None}
-    return Pool.model_validate({"name": name, "candidates": "naive", **keys})

@@ -1,20 +1,21 @@
 """The stage `forecast`: the decision's forecasts, with their intervals."""
 
 from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 
-from foresift.arrays import Floats
+from foresift.arrays import Floats, Index, taken
 from foresift.chain.decide import Decision
 from foresift.chain.diagnose import Diagnosis
+from foresift.chain.plan import Plan
 from foresift.chain.prepare import Batch
 from foresift.evaluation.backtest import Backtest
 from foresift.evaluation.calibration import Calibration, Prior, calibrate, estimate_scale
 from foresift.evaluation.forecasts import Forecasts
 from foresift.evaluation.information_set import InformationSet
-from foresift.evaluation.panel_evidence import read_evidence
 from foresift.evaluation.support import Support
-from foresift.pooled import BACKTEST
+from foresift.hierarchy.lead_time import expected_correlation, step_correlation
 from foresift.tables import level_name
 
 
@@ -29,6 +30,9 @@ class Forecast:
     """What the calibration started from, where one was made."""
     encloses: bool = field(default=False, kw_only=True)
     """Whether an interval is stretched to hold its forecast, as a mean may lie outside it."""
+
+    def take(self, origins: Index) -> Self:
+        return taken(self, origins)
 
     def quantile(self, probability: float) -> Floats:
         deviations = self.calibration.deviations(probability)
@@ -76,7 +80,19 @@ def forecast(
         information, prior = InformationSet(past, origins), _prior(batch, decision)
         spreads = decision.forecasts.spread
         calibration = calibrate(errors, information, prior, diagnosis.residuals, spreads)
-    return Forecast(decision.forecasts, calibration, decision.support, prior=prior)
+    final = Forecast(decision.forecasts, calibration, decision.support, prior=prior)
+    if settings.totals and diagnosis:
+        calibration = replace(calibration, correlation=_correlation(batch, backtest, final))
+    return replace(final, calibration=calibration)
+
+
+def _correlation(batch: Batch, backtest: Backtest | None, final: Forecast) -> Floats:
+    expected = expected_correlation(final.forecasts.spread, final.mean())
+    if backtest is None or not batch.plan.settings.calibrate:
+        return expected
+    seen = step_correlation(expected, backtest.standardised, backtest.origins, batch.panel.lengths)
+    # A few rare demands can show that steps go together, but not that they do not.
+    return np.where(final.support.rate > 0, np.maximum(seen, expected), seen)
 
 
 def _ordinary_errors(batch: Batch, backtest: Backtest) -> Floats:
@@ -93,22 +109,17 @@ def _prior(batch: Batch, decision: Decision) -> Prior:
     pools = [*(selector.pool for selector in batch.plan.selectors), len(batch.plan.pools)]
     weights = np.zeros((pools[-1] + 1, len(batch.origins)))
     np.add.at(weights, pools, decision.weights[:, :, 0])
-    usual = Prior.usual(weights)
-    scales = [
-        read_evidence(known).scale(own)
-        for known, own in zip(batch.pooled(BACKTEST), usual.scale, strict=True)
-    ]
-    return replace(usual, scale=np.array(scales))
+    return Prior.usual(weights)
 
 
-def backtest_forecast(batch: Batch, backtest: Backtest, final: Forecast) -> Forecast:
+def backtest_forecast(plan: Plan, backtest: Backtest, final: Forecast) -> Forecast:
     """The decision at each origin of the backtest, with intervals like those that are issued.
 
     They have the issued shape, and the scale that was known at the origin. The doubt about that
     scale is halfway to the issued one: the origin's own gives far heavier tails than are issued,
     and the issued one forgets that the scale has yet to learn.
     """
-    origins, plan = backtest.origins, batch.plan
+    origins = backtest.origins
     calibration = final.calibration.take(origins.series)
     if final.prior is not None:
         information = InformationSet(origins, origins)
@@ -116,4 +127,4 @@ def backtest_forecast(batch: Batch, backtest: Backtest, final: Forecast) -> Fore
         freedom = 2 / (1 / freedom + 1 / calibration.freedom)
         calibration = replace(calibration, scale=scale, freedom=freedom)
     forecasts = backtest.forecasts[plan.names.index(plan.decision)]
-    return Forecast(forecasts, calibration, backtest.support)
+    return Forecast(forecasts, calibration, backtest.support, encloses=final.encloses)

@@ -20,7 +20,7 @@ def support_of(batch: Batch) -> Support:
     settings, training, raw = batch.plan.settings, batch.training, batch.training.raw
     support, (low, high) = Support.unbounded(len(raw)), batch.plan.bounds
     lows, highs = window_bounds(raw.values, raw.starts, raw.stops)
-    support.floors[settings.cuts_at_zero() & (lows >= 0)] = 0
+    support.floors[batch.plan.recipe.is_on("nonnegative") & (lows >= 0)] = 0
     is_total = np.zeros(len(raw), dtype=np.bool_)
     if settings.hierarchy:
         is_total = are_totals(batch.panel.keys)[raw.series]
@@ -32,7 +32,7 @@ def support_of(batch: Batch) -> Support:
     for window, found in training.prepared.items():
         if found.ended:
             support.ceilings[window] = min(support.ceilings[window, 0], highs[window])
-    if settings.is_on("intermittent"):
+    if batch.plan.recipe.is_on("intermittent"):
         for window in np.flatnonzero(
             (training.behaviour == INTERMITTENT) & (training.highs > 0)
         ).tolist():

@@ -7,12 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from foresift.arrays import Flags, Floats, Ints
-from foresift.chain.automatic import Traits, automatic_pools, joint_steps, origin_spacing
 from foresift.chain.categories import with_categories
+from foresift.chain.chunks import chunks
+from foresift.chain.recipe import Recipe
 from foresift.criteria.criterion import Criterion
 from foresift.data.panel import Panel
 from foresift.errors import SettingsError
-from foresift.evaluation.origins import Origins, Spacing, place_origins
+from foresift.evaluation.origins import Origins, place_origins
 from foresift.hierarchy.origins import on_same_dates
 from foresift.models.estimator import CELL_BUDGET, Estimator
 from foresift.models.joined import build_estimator
@@ -42,6 +43,8 @@ class Selector:
 class FixedPool:
     """What an earlier decision has settled about one pool. Arrays go by series, then step."""
 
+    pool: Pool
+    """Its candidates are the members' own."""
     estimator: Estimator
     labels: Ints
     """Positions in `vocabulary`; 0, the empty label, where the pool makes no forecast."""
@@ -56,19 +59,14 @@ class FixedPool:
 class Plan:
     settings: Settings
     horizon: int
-    pools: tuple[Pool, ...]
+    recipe: Recipe
     regressors: tuple[str, ...]
     series_count: int
     """In the whole panel, of which a batch is a part."""
     fixed: tuple[FixedPool, ...] | None = None
-    """For a refit: one for each pool, in place of its search."""
-    searched: tuple[Pool, ...] = ()
-    """For a refit: the pools that the choices were made in."""
-    pooling: bool = False
-    """Whether effects and the backtest's evidence are shared among the series."""
+    """For a refit: they take the place of the recipe's pools and their search."""
     pooled: Pooled = Pooled()
     """What the stage `pool` has learned."""
-    spacing: Spacing = Spacing()
     bounds: Bounds = (None, None)
     """Of the series. They do not bind the totals of a hierarchy."""
     longest: int = 0
@@ -81,6 +79,10 @@ class Plan:
     @property
     def detailed(self) -> bool:
         return self.series_count <= MOST_SERIES_IN_DETAIL
+
+    @cached_property
+    def pools(self) -> tuple[Pool, ...]:
+        return self.recipe.pools if self.fixed is None else tuple(one.pool for one in self.fixed)
 
     @cached_property
     def selectors(self) -> tuple[Selector, ...]:
@@ -102,14 +104,13 @@ class Plan:
 
     @cached_property
     def effects_steps(self) -> tuple[Step, ...]:
-        steps = (pool.effects_step() for pool in (*self.searched, *self.pools))
+        steps = (pool.effects_step() for pool in (*self.recipe.pools, *self.pools))
         return tuple(dict.fromkeys(step for step in steps if step))
 
     @cached_property
     def always_adjusts(self) -> bool:
         """Whether the regression of the effects is fitted at every origin of every series."""
-        pools = self.pools if self.fixed is None else self.searched
-        return any(pool.effects_step() and pool.suits != ("young",) for pool in pools)
+        return any(pool.effects_step() and pool.suits != ("young",) for pool in self.recipe.pools)
 
     def adjusts(self, series: Ints) -> Flags:
         found = np.full(len(series), self.always_adjusts)
@@ -137,7 +138,7 @@ class Plan:
                 if step.name in ("diff", "seasonal_diff") and not step.if_needed:
                     lost += 1 if step.name == "diff" else step.period or (*panel.seasons, 0)[0]
         lengths = np.array([self.longest]) if self.longest else panel.lengths
-        found = place_origins(lengths, self.horizon, evaluation, lost, self.spacing)
+        found = place_origins(lengths, self.horizon, evaluation, lost, self.recipe.spacing)
         return on_same_dates(*found, panel.lengths) if self.longest else found
 
     def for_batches(self) -> "Plan":
@@ -155,19 +156,19 @@ class Plan:
         fitting = sum(estimator.cells(self.horizon) for estimator in self.estimators)
         cells = 8 * backtest + fitting + 4 * panel.lengths * len(self.pools)
         budget = 2 * CELL_BUDGET
-        groups = np.cumsum(np.maximum(cells, budget // MOST_SERIES_IN_BATCH)) // budget
-        return np.split(every, np.flatnonzero(np.diff(groups)) + 1)
+        costs = np.maximum(cells, budget // MOST_SERIES_IN_BATCH)
+        return [every[place] for place in chunks(every, costs, budget)]
 
 
-def make_plan(settings: Settings, panel: Panel) -> Plan:
-    """Resolve what the settings leave to the data, and refuse what the data rules out."""
+def make_plan(settings: Settings, panel: Panel, recipe: Recipe | None = None) -> Plan:
+    """Resolve what the settings leave to the data, unless a stored `recipe` already has, and
+    refuse what the data rules out."""
     season = panel.seasons[0] if panel.seasons else None
     usual = min(season or HORIZON_WITHOUT_SEASON, MAX_HORIZON)
     horizon = settings.horizon or max((usual, *settings.totals))
-    traits, own = Traits.of(settings, panel), settings.own_pools()
-    pools = tuple(joint_steps(pool, traits) for pool in own) or automatic_pools(traits)
+    recipe = recipe or Recipe.resolve(settings, panel, horizon)
     excluded_rows(panel.take(np.arange(1)), settings.exclude)
-    for pool in pools:
+    for pool in recipe.pools:
         for step in pool.steps():
             required = step.name in SEASONAL_STEPS and not (step.if_needed or pool.optional)
             if required and not (step.period or season):
@@ -183,11 +184,9 @@ def make_plan(settings: Settings, panel: Panel) -> Plan:
     plan = Plan(
         settings.model_copy(update={"horizon": horizon, "data": None, "future": None}),
         horizon,
-        pools,
+        recipe,
         panel.regressor_names,
         len(panel),
-        pooling=traits.pooling,
-        spacing=origin_spacing(settings, traits, horizon),
         bounds=settings.bounds,
         longest=int(panel.lengths.max()) if settings.hierarchy else 0,
     )

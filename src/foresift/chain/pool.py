@@ -13,25 +13,24 @@ from functools import partial
 import numpy as np
 
 from foresift.arrays import Ints
-from foresift.chain.culprits import despite_bad_series
 from foresift.chain.detrend import detrend_pool
-from foresift.chain.evaluate import evaluate
 from foresift.chain.plan import Plan
 from foresift.chain.prepare import Batch, Preparer, prepare
 from foresift.chain.refusals import refuse_series
 from foresift.data.panel import Panel
 from foresift.effects.design import FEWEST_ROWS
 from foresift.effects.pooling import Sampled, pool_effects, sampled
-from foresift.evaluation.backtest import Backtest
 from foresift.evaluation.origins import Origins
-from foresift.evaluation.panel_evidence import write_evidence
-from foresift.pooled import BACKTEST, EFFECTS, Pooled, PooledFit
+from foresift.isolation import without_culprits
+from foresift.pooled import EFFECTS, Pooled, PooledFit
 
 logger = logging.getLogger(__name__)
 
 MOST_SERIES, MOST_POINTS = 600, 500_000
 MOST_SERIES_FOR_EFFECTS, MOST_POINTS_FOR_EFFECTS = 150, 100_000
-FEWEST_SERIES_TESTED, SHARE_TESTED, MOST_SERIES_TESTED = 40, 12, 120
+"""The size of the samples. It keeps this stage's cost from growing with the panel."""
+FEWEST_SERIES = 20
+"""In a sample, however long they are."""
 EARLY_SHARE = 0.05
 """The share of the backtest's origins that may be left without a fit."""
 
@@ -40,7 +39,7 @@ def pool(plan: Plan, panel: Panel) -> Plan:
     """The plan, with what every batch is to know of the whole panel."""
     plan = plan.for_batches()
     trained = [position for position, own in enumerate(plan.pools) if own.cutoffs()]
-    if not (trained or plan.pooling):
+    if not (trained or plan.recipe.pooling):
         return plan
     logger.info("Learning across %s series", f"{len(panel):,}")
     dates = _OriginDates(plan, panel)
@@ -48,29 +47,19 @@ def pool(plan: Plan, panel: Panel) -> Plan:
     order = _shuffled(panel.ids, plan.settings.seed)
     order = order[panel.lengths[order] > 0]
 
-    def learn(name: str, cutoffs: list[int], fit: Callable[[int], str | None]) -> Plan:
-        fits = [PooledFit(name, at, content) for at in cutoffs if (content := fit(at))]
+    def learn(name: str, count: int, fit: Callable[[int, Ints], str | None]) -> Plan:
+        fits = [
+            PooledFit(name, cutoff, content)
+            for cutoff in dates.cutoffs(count)
+            if (content := without_culprits(partial(fit, cutoff), order, panel.ids))
+        ]
         return replace(plan, pooled=Pooled((*plan.pooled.fits, *fits)))
 
-    def sparing(fit: Callable[..., str | None]) -> Callable[[int], str | None]:
-        return lambda cutoff: despite_bad_series(partial(fit, cutoff), order, panel.ids)
-
-    if plan.pooling and plan.effects_steps:
-        plan = learn(EFFECTS, dates.cutoffs(1), sparing(partial(_effects, plan, panel)))
+    if plan.recipe.pooling and plan.effects_steps:
+        plan = learn(EFFECTS, 1, partial(_effects, plan, panel))
     for position in trained:
-        own = plan.pools[position]
-        train = sparing(partial(_train, plan, panel, position))
-        plan = learn(own.selector_names()[0], dates.cutoffs(own.cutoffs()), train)
-    if plan.pooling and plan.decision == "combine" and len(order) >= FEWEST_SERIES_TESTED:
-        tested = order[: min(len(order) // SHARE_TESTED + 10, MOST_SERIES_TESTED)]
-        part, backtest = despite_bad_series(partial(_tested, plan, panel), tested, panel.ids)
-        if backtest:
-            names, targets = plan.names[:-1], part.stamps[backtest.rows]
-            plan = learn(
-                BACKTEST,
-                dates.cutoffs(8),
-                lambda at: write_evidence(backtest, names, targets <= at),
-            )
+        trainee, train = plan.pools[position], partial(_train, plan, panel, position)
+        plan = learn(trainee.selector_names()[0], trainee.cutoffs(), train)
     return plan
 
 
@@ -113,14 +102,9 @@ def _sample(
             for i in started
         ]
     )
-    count = max(int(np.searchsorted(np.cumsum(ends), points)), min(len(ends), 20))
+    count = max(int(np.searchsorted(np.cumsum(ends), points)), min(len(ends), FEWEST_SERIES))
     every = np.arange(count)
     return panel.take(started[:count]), Origins(every, ends[:count], np.zeros_like(every))
-
-
-def _tested(plan: Plan, panel: Panel, series: Ints) -> tuple[Panel, Backtest | None]:
-    part = panel.take(series)
-    return part, evaluate(prepare(plan, part))
 
 
 def _effects(plan: Plan, panel: Panel, cutoff: int, order: Ints) -> str | None:

@@ -36,6 +36,7 @@ class Batch:
     origins: Origins
     training: Training
     labels: Labels
+    in_backtest: bool = False
 
     @property
     def history(self) -> History:
@@ -46,7 +47,9 @@ class Batch:
         return self.history.panel
 
     def at(self, origins: Origins) -> Batch:
-        return replace(self, origins=origins, training=self.preparer.training(origins))
+        """The same series at origins of the backtest."""
+        training = self.preparer.training(origins)
+        return replace(self, origins=origins, training=training, in_backtest=True)
 
     def pooled(self, name: str) -> np.ndarray:
         return self.preparer.pooled(name, self.origins)
@@ -64,7 +67,7 @@ class Preparer:
     def __init__(self, plan: Plan, panel: Panel) -> None:
         settings = plan.settings
         self.plan, self.history = plan, History(panel, settings, plan.horizon)
-        rules = Rules(settings.is_on("outliers"), settings.is_on("regimes"), settings.bounds)
+        rules = Rules(plan.recipe.is_on("outliers"), plan.recipe.is_on("regimes"), settings.bounds)
         self._judges = rules.outliers or rules.regimes or bool(settings.exclude)
         self.cleaner = Cleaner(self.history.timeline, self.history.regressors, rules)
         self.adjuster = Adjuster(self.history.timeline, self.history.regressors)
@@ -73,8 +76,7 @@ class Preparer:
 
     def pooled(self, name: str, origins: Origins) -> np.ndarray:
         """By origin: what the stage `pool` had learned under this name by then, or ""."""
-        stamps = self.history.stamps(origins)
-        return self.plan.pooled.at(name, self.history.panel.ids, origins.series, stamps)
+        return self.plan.pooled.at(name, self.history.stamps(origins))
 
     def training(self, origins: Origins) -> Training:
         raw = self.history.windows(origins)
@@ -90,7 +92,7 @@ class Preparer:
         for window, found in prepared.items():
             if found.ended:
                 behaviour[window] = kinds.ENDED
-            elif self.plan.settings.is_on("intermittent") and is_few_units(
+            elif self.plan.recipe.is_on("intermittent") and is_few_units(
                 found.values[found.usable]
             ):
                 behaviour[window] = kinds.INTERMITTENT

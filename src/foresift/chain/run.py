@@ -1,24 +1,36 @@
 """The whole chain: the panel before the batches, each batch, and the panel after them."""
 
+import logging
 from collections.abc import Callable, Iterable, Iterator
 
 import pyarrow as pa
 
 from foresift.arrays import Ints
-from foresift.chain.batch import Wrapper, plainly, run_batch
+from foresift.chain.batch import run_batch
 from foresift.chain.conclude import conclude
+from foresift.chain.path import Wrapper, plainly
 from foresift.chain.plan import Plan
 from foresift.chain.pool import pool
 from foresift.data.panel import Panel
 from foresift.environment import one_blas_thread
+from foresift.progress import Countdown
 from foresift.tables import Tables, concatenate, numbered, positions
+
+logger = logging.getLogger(__name__)
 
 Batches = Callable[[Plan, Panel], Iterable[Tables]]
 """Computes a panel's batches, anywhere, and yields their tables in order."""
 
 
 def in_turn(plan: Plan, panel: Panel) -> Iterator[Tables]:
-    return (run_batch(plan, panel.take(series)) for series in plan.batches(panel))
+    batches = plan.batches(panel)
+    logger.info(
+        "Selecting and testing models for %s series", f"{len(panel):,}", extra={"passing": True}
+    )
+    countdown = Countdown(len(panel), len(batches))
+    for series in batches:
+        yield run_batch(plan, panel.take(series))
+        countdown.count(series[-1] + 1)
 
 
 def run_chain(

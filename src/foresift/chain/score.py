@@ -16,6 +16,7 @@ from foresift.chain.plan import Selector
 from foresift.chain.prepare import Batch
 from foresift.compiled import kernel
 from foresift.criteria.scores import Scores
+from foresift.evaluation.backtest import Outcomes
 from foresift.evaluation.forecasts import Forecasts
 from foresift.evaluation.support import Support
 from foresift.models.estimator import Fits
@@ -54,16 +55,6 @@ class SelectorForecasts:
     clipped: Flags
     """Shape (selectors, origins): whether a negative forecast was raised to zero."""
 
-    @classmethod
-    def joined(cls, parts: Sequence[SelectorForecasts]) -> SelectorForecasts:
-        arrays = zip(*(vars(part.forecasts).values() for part in parts), strict=True)
-        return cls(
-            Forecasts(*(np.concatenate(pieces, axis=1) for pieces in arrays)),
-            np.concatenate([part.available for part in parts], axis=1),
-            Support.joined([part.support for part in parts]),
-            np.concatenate([part.clipped for part in parts], axis=1),
-        )
-
 
 @dataclass(frozen=True)
 class Scored:
@@ -72,6 +63,8 @@ class Scored:
     selections: list[Selection | None]
     """By selector. None where its pool suits none of the origins."""
     offered: SelectorForecasts
+    outcomes: Outcomes | None = None
+    """At the origins of a backtest."""
 
 
 def score(batch: Batch, pools: Sequence[PoolFits | None]) -> Scored:

@@ -8,62 +8,34 @@ import pyarrow as pa
 
 from foresift.arrays import Floats, Ints
 from foresift.chain.forecast import Forecast
-from foresift.chain.prepare import Batch
-from foresift.evaluation.backtest import Backtest
 from foresift.evaluation.calibration import Calibration
 from foresift.evaluation.forecasts import Forecasts
-from foresift.hierarchy.lead_time import expected_correlation, step_correlation
-from foresift.tables import Tables, text
+from foresift.hierarchy.lead_time import expected_correlation
+from foresift.tables import text
 
-CORRELATION = "correlation"
-"""With `totals`, a column of `intervals`: the mean correlation of the errors up to each step."""
-DOUBT = 0.1
+CORRELATION_UNCERTAINTY = 0.1
 """The correlation is itself uncertain, which adds this to 1/ν."""
 LEAST_VARIATION = 1e-3
 
 
-def total_tables(
-    batch: Batch, backtest: Backtest | None, final: Forecast, intervals: pa.Table
-) -> Tables:
-    """`totals`, and `intervals` with the correlations behind it."""
-    panel, settings = batch.panel, batch.plan.settings
-    correlation, live = _correlation(batch, backtest, final), panel.lengths > 0
-    tables = {"intervals": intervals.append_column(CORRELATION, [correlation[live].ravel()])}
-    if not settings.reconciles:
-        series = np.where(live, np.arange(len(panel)), -1)
-        tables["totals"] = totals_table(
-            final, correlation, series, panel.ids, settings.totals, settings.levels
-        )
-    return tables
-
-
-def _correlation(batch: Batch, backtest: Backtest | None, final: Forecast) -> Floats:
-    expected = expected_correlation(final.forecasts.spread, final.mean())
-    if backtest is None or not batch.plan.settings.calibrate:
-        return expected
-    found = step_correlation(expected, backtest.standardised, backtest.origins, batch.panel.lengths)
-    # A few rare demands can show that steps go together, but not that they do not.
-    return np.where(final.support.rate > 0, np.maximum(found, expected), found)
-
-
 def totals_table(
     final: Forecast,
-    correlation: Floats,
     series: Ints,
     ids: Sequence[str],
     steps: Sequence[int],
     levels: tuple[float, ...],
 ) -> pa.Table:
-    """`series` go by origin: a place in `ids`, or -1 for no row. A NaN `correlation` is unknown."""
+    """`series` go by origin, and are places in `ids`."""
+    measured = final.calibration.correlation
     expected = expected_correlation(final.forecasts.spread, final.mean())
     with np.errstate(all="ignore"):
-        sums = summed(final, np.where(np.isnan(correlation), expected, correlation), steps)
-        numbers = sums.columns(levels)
-    shown = series >= 0
+        numbers = summed(final, np.where(np.isnan(measured), expected, measured), steps).columns(
+            levels
+        )
     columns = {
-        "unique_id": text(np.repeat(series[shown], len(steps)), ids),
-        "steps": np.tile(np.array(steps, dtype=np.int64), shown.sum()),
-        **{name: values[shown].ravel() for name, values in numbers.items()},
+        "unique_id": text(np.repeat(series, len(steps)), ids),
+        "steps": np.tile(np.array(steps, dtype=np.int64), len(series)),
+        **{name: values.ravel() for name, values in numbers.items()},
     }
     return pa.table(columns)
 
@@ -93,7 +65,7 @@ def summed(final: Forecast, correlation: Floats, steps: Sequence[int]) -> Foreca
     spread, raised = np.sqrt(variance) / np.exp(1.5 * lift), -mean * np.expm1(-lift)
     power = 1 + typical(own.power - 1) * kept
     known = final.calibration
-    freedom = 1 / (typical(1 / known.freedom) + DOUBT * (1 - 1 / counts))
+    freedom = 1 / (typical(1 / known.freedom) + CORRELATION_UNCERTAINTY * (1 - 1 / counts))
     shape = typical(known.tails) * kept**2, typical(known.skew) * kept
     # Steps that err together share a rate of demand, and a gamma rate makes no demand likelier.
     mixing = np.fmax(support.rate * (variance - apart) / mean, 1e-9)

@@ -90,7 +90,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run(arguments: argparse.Namespace) -> int:
-    from foresift.cli.progress import showing_progress
+    from foresift.progress import showing_progress
 
     try:
         with showing_progress(getattr(arguments, "quiet", False), arguments.verbose):

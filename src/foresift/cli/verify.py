@@ -20,6 +20,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--series", action="append", default=[], metavar="ID", help="replay only this; repeatable"
     )
     parser.add_argument(
+        "--full", action="store_true", help="fail if this release cannot replay all of the record"
+    )
+    parser.add_argument(
         "--tolerance", type=float, metavar="SHARE", help="for numbers and near-ties; default 1e-6"
     )
     parser.add_argument(
@@ -44,6 +47,7 @@ def run(arguments: argparse.Namespace) -> int:
             series=arguments.series,
             tolerance=TOLERANCE if arguments.tolerance is None else arguments.tolerance,
             allow_plugins=arguments.allow_plugins,
+            full=arguments.full,
             also=partial(check_run, run_id) if run_id else None,
         )
     if arguments.json:

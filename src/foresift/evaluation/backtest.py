@@ -1,8 +1,11 @@
 """What a rolling-origin evaluation leaves."""
 
+from __future__ import annotations
+
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-from foresift.arrays import Flags, Floats, Ints
+from foresift.arrays import Flags, Floats, Index, Ints, joined
 from foresift.evaluation.forecasts import Forecasts
 from foresift.evaluation.origins import Origins
 from foresift.evaluation.support import Support
@@ -15,6 +18,26 @@ class BacktestErrors:
     origins: Origins
     errors: Floats
     losses: Floats
+
+    def take(self, index: Index) -> BacktestErrors:
+        return BacktestErrors(
+            self.origins.take(index), self.errors[:, index], self.losses[:, index]
+        )
+
+    @classmethod
+    def joined(cls, parts: Sequence[BacktestErrors]) -> BacktestErrors:
+        return joined(parts, layered=("errors", "losses"))
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """What followed some origins. The fields are those of `Backtest`."""
+
+    rows: Ints
+    actuals: Floats
+    baseline: Floats
+    naive_errors: Floats
+    errors: BacktestErrors
 
 
 @dataclass(frozen=True)
@@ -38,3 +61,7 @@ class Backtest:
     selectors: BacktestErrors
     standardised: Floats
     """The decision's errors, in units of its own spread. NaN where it had none."""
+
+    @classmethod
+    def joined(cls, parts: Sequence[Backtest]) -> Backtest:
+        return joined(parts, layered=("forecasts", "substituted", "guarded", "losses", "errors"))

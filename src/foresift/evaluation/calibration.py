@@ -42,7 +42,8 @@ class Prior:
 
 @dataclass(frozen=True)
 class Calibration:
-    """The distribution of a standardised error. Arrays have shape (origins, horizon)."""
+    """What the backtest has taught about a standardised error. Arrays have shape (origins,
+    horizon). Each is a column of `intervals`, from which a refit reads it again."""
 
     scale: Floats
     """The standard deviation of a Gaussian with the same mean absolute size."""
@@ -51,6 +52,12 @@ class Calibration:
     tails: Floats
     skew: Floats
     """Both as in `shape`, and zero in what was stored before they existed."""
+    correlation: Floats = None  # type: ignore[assignment]
+    """The mean correlation of the errors up to each step. NaN where it was not measured."""
+
+    def __post_init__(self) -> None:
+        if self.correlation is None:
+            object.__setattr__(self, "correlation", np.full(self.scale.shape, np.nan))
 
     @classmethod
     def none(cls, shape: tuple[int, ...]) -> Calibration:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from foresift.arrays import Flags, Floats
@@ -10,14 +12,24 @@ from foresift.evaluation.forecasts import Forecasts
 from foresift.evaluation.information_set import InformationSet
 
 TIE = 1e-10
-TRIM = 0.15
-STRONGEST_TILT = 4.0
-CLEAR_LEAD, UNTRIMMED_LEAD, LEAD_GAIN = 0.4, 0.25, 4.0
-"""In logs: a lead is clear from a third less error on, and ends the trimming at about half."""
-PANEL_TILT, PANEL_ERRORS = 2.0, 8.0
-"""The power on the panel's errors, and how many independent errors they count as in a lead."""
-ROUT, FEWEST_ERRORS_FOR_ROUT = 4.0, 10
-"""A selector whose errors are this many times the best one's, over this many, gets no weight."""
+LARGEST_LOG_WEIGHT = 30.0
+
+
+class Weighting(NamedTuple):
+    """The numbers of `combination_weights`. A recipe stores them."""
+
+    trim: float
+    """The share of the weight that is taken off the lowest forecasts, and off the highest."""
+    strongest_tilt: float
+    """The largest power on a selector's error."""
+    hopeless_ratio: float
+    hopeless_errors: int
+    """Over so many errors, a selector with this ratio to the best one's gets no weight."""
+    clear_lead: float
+    untrimmed_lead: float
+    """In logs: where a lead starts to count, and how far beyond that it ends the trimming."""
+    lead_gain: float
+    """The log weight that a squared lead gains with each independent error."""
 
 
 def best_weights(losses: Floats, available: Flags, information: InformationSet) -> Floats:
@@ -35,17 +47,17 @@ def combination_weights(
     errors: Floats,
     priors: Floats,
     information: InformationSet,
-    panel: Floats | None = None,
+    rule: Weighting,
+    follows_leads: bool = False,
 ) -> Floats:
     """The weights of a trimmed mean of the selectors that have a forecast.
 
     A selector starts with its prior weight, times its known absolute error to the power -p. A
     short backtest is mostly noise, so p is half the number of whole horizons that it spans. Only
-    a rout counts at once: a selector far behind the best is left out.
+    a selector that is hopelessly far behind the best is left out at once.
 
-    `panel` is the log of each selector's relative error in the whole panel, by origin, or zeros.
-    With it, the weights also follow strong evidence: a clear lead over the median selector counts
-    as in a likelihood, by its square and the number of independent errors behind it.
+    With `follows_leads`, a clear lead over the median selector also counts as in a likelihood: by
+    its square, and the number of independent errors behind it.
     """
     sums, counts = information.totals(np.abs(errors))
     weights = priors[:, None] * np.isfinite(forecasts[:, :, 0])
@@ -53,32 +65,32 @@ def combination_weights(
     lowest = error.min(axis=0)
     with np.errstate(all="ignore"):
         behind = np.where(error > lowest, error / lowest, 1.0)
-    spanned = (counts[0] * information.independence(errors.shape[2]))[:, -1]
-    power = np.minimum(spanned / 2, STRONGEST_TILT)
-    judged = counts[0].sum(axis=1) >= FEWEST_ERRORS_FOR_ROUT
-    weights = weights * np.minimum(behind, ROUT) ** -power * ~(judged & (behind > ROUT))
-    shares = np.full(weights.shape[1], TRIM)
-    if panel is not None:
+    independent = counts[0] * information.independence(errors.shape[2])
+    power = np.minimum(independent[:, -1] / 2, rule.strongest_tilt)
+    judged = counts[0].sum(axis=1) >= rule.hopeless_errors
+    hopeless = judged & (behind > rule.hopeless_ratio)
+    weights = weights * np.minimum(behind, rule.hopeless_ratio) ** -power * ~hopeless
+    trims = np.full(weights.shape[1], rule.trim)
+    if follows_leads:
         # A lucky trend leads at the far steps alone, and a better model at the first step too.
         with np.errstate(divide="ignore", invalid="ignore"):
             overall, first = (
-                _leads(np.where(weights > 0, np.log(np.maximum(own / lowest, 1e-12)), np.nan))
-                for own in (error, sums[:, :, 0])
+                _leads(np.where(weights > 0, np.log(np.maximum(size / lowest, 1e-12)), np.nan))
+                for size in (error, sums[:, :, 0])
             )
-        independent = (counts[0] * information.independence(errors.shape[2])).mean(axis=1)
-        leads = np.minimum(overall, first) * judged, _leads(np.where(weights > 0, panel, np.nan))
-        proof = independent * leads[0] ** 2 + PANEL_ERRORS * leads[1] ** 2
-        weights *= np.exp(np.minimum(LEAD_GAIN * proof, 30) - PANEL_TILT * panel)
+        leads = np.maximum(np.minimum(overall, first) - rule.clear_lead, 0) * judged
+        evidence = independent.mean(axis=1) * leads**2
+        weights *= np.exp(np.minimum(rule.lead_gain * evidence, LARGEST_LOG_WEIGHT))
         # The forecast of a clear leader is no outlier among the others.
-        shares *= np.clip(1 - np.maximum(*leads).max(axis=0) / UNTRIMMED_LEAD, 0, 1)
-    return _trim(np.ascontiguousarray(forecasts), weights, shares)
+        trims *= np.clip(1 - leads.max(axis=0) / rule.untrimmed_lead, 0, 1)
+    return _trim(np.ascontiguousarray(forecasts), weights, trims)
 
 
 def _leads(logs: Floats) -> Floats:
-    """How much more than clearly each log error lies below the median one. NaN takes no part."""
+    """How far each log error lies below the median one. NaN takes no part."""
     ordered, count = np.sort(logs, axis=0), np.isfinite(logs).sum(axis=0)
     middle = np.take_along_axis(ordered, np.minimum(count // 2, len(logs) - 1)[None], axis=0)
-    return np.nan_to_num(np.maximum(middle - logs - CLEAR_LEAD, 0))
+    return np.nan_to_num(middle - logs)
 
 
 @kernel

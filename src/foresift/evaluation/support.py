@@ -6,7 +6,6 @@ p = 1 - exp(-rate · μ), and its size is then gamma with the mean μ / p.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -55,10 +54,6 @@ class Support:
         return cls(
             np.full((count, 1), -np.inf), np.full((count, 1), np.inf), *np.zeros((3, count, 1))
         )
-
-    @classmethod
-    def joined(cls, parts: Sequence[Support]) -> Support:
-        return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
 
     def take(self, index: Index) -> Support:
         return Support(*(values[index] for values in vars(self).values()))

@@ -40,6 +40,8 @@ class Findings:
     """By node and origin: of the first step, for `shrunk_covariance`."""
     mase: Floats
     """By layer and level."""
+    series: list[Floats]
+    """By origin: the reconciled forecasts of the series."""
     widening: Floats
     """By node: the size of its reconciled errors over that of its own."""
 
@@ -52,14 +54,16 @@ def backtest(
     errors = np.full((nodes, len(backs)), np.nan)
     losses = np.full((len(backs), horizon, len(METHODS)), np.nan)
     sums, counts = np.zeros((len(LAYERS), nodes)), np.zeros(nodes)
-    before, after = np.zeros((2, nodes))
+    (before, after), reconciled = np.zeros((2, nodes)), []
     for origin, (base, points, actuals, scales) in enumerate(outcomes):
         each = [
             structure.summed(reconcile_by(m, structure, base, errors[:, :origin], project_and_cut))
             for m in METHODS
         ]
         weights = _weights(method, losses, backs, backs[origin])
-        misses = np.abs(actuals - np.array([points, *each, np.tensordot(weights, each, 1)]))
+        mixed = np.tensordot(weights, each, 1)
+        reconciled.append(mixed[structure.totals :])
+        misses = np.abs(actuals - np.array([points, *each, mixed]))
         scaled = misses / np.where(scales > 0, scales, np.nan)[:, None]
         sums += np.nansum(scaled, axis=2)
         counts += np.isfinite(scaled[0]).sum(axis=1)
@@ -71,7 +75,7 @@ def backtest(
     mase = _by_level(structure, (sums / np.where(counts > 0, counts, np.nan))[:, :, None])[:, :, 0]
     ratios = after / np.where(before > 0, before, np.nan)
     widening = _widening(structure, ratios, _evidence(np.isfinite(losses[:, :, 0]), backs))
-    return Findings(_weights(method, losses, backs, 0), errors, mase, widening)
+    return Findings(_weights(method, losses, backs, 0), errors, mase, reconciled, widening)
 
 
 def _weights(method: str, losses: Floats, backs: Ints, now: int) -> Floats:

@@ -1,17 +1,17 @@
 """A panel's batches, computed side by side and handed on in order, a few at a time."""
 
 import logging
-import time
 from collections.abc import Generator, Iterator
 from contextlib import ExitStack, closing
 
 import numpy as np
 
 from foresift.arrays import Ints
-from foresift.chain.batch import plainly
+from foresift.chain.path import plainly
 from foresift.chain.plan import Plan
 from foresift.chain.run import run_chain
 from foresift.data.panel import Panel
+from foresift.progress import Countdown
 from foresift.runtime.checkpoints import Checkpoints
 from foresift.runtime.dask_runner import DaskRunner
 from foresift.runtime.runners import Runner, Tasks
@@ -62,15 +62,13 @@ def _compute(
                 saved.save(series, tables)
             return tables
 
-        started = time.monotonic()
+        countdown = Countdown(len(panel), len(batches) - finished)
         ahead = max(1, runner.slots // 2)
         with closing(in_order(tables_of, batches, runner.slots, ahead)) as results:
             for done, series in enumerate(batches, 1):
                 yield next(results)
-                if finished < done < len(batches):
-                    left = (time.monotonic() - started) / (done - finished) * (len(batches) - done)
-                    count = f"{series[-1] + 1:,} of {len(panel):,} series, {_roughly(left)} left"
-                    logger.info(count, extra={"passing": True})
+                if done > finished:
+                    countdown.count(series[-1] + 1)
 
 
 def split(plan: Plan, panel: Panel, slots: int) -> list[Ints]:
@@ -84,7 +82,3 @@ def split(plan: Plan, panel: Panel, slots: int) -> list[Ints]:
         for batch in batches
         for share in np.array_split(batch, max(1, min(slots, len(batch) // FEWEST_SERIES_IN_SHARE)))
     ]
-
-
-def _roughly(seconds: float) -> str:
-    return f"about {seconds:.0f} s" if seconds < 120 else f"about {seconds / 60:.0f} min"

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from foresift.arrays import Ints
-from foresift.errors import ForesiftError
+from foresift.isolation import isolating
 from foresift.models.estimator import Candidate, Estimator, Fits, Model
 from foresift.status import Status
 from foresift.windows import Windows
@@ -41,13 +41,9 @@ def _fits(
     estimator: Estimator, windows: Windows, used: Ints, horizon: int
 ) -> Iterator[tuple[Ints, Fits]]:
     """The fits in the `used` windows. Those in which the estimator raises are left out."""
-    part = windows.take(used)
-    try:
-        fits = estimator.fit(part, horizon, estimator.presample(part, horizon))
-    except (ForesiftError, MemoryError):
-        raise
-    except Exception:
-        for half in np.array_split(used, 2) if len(used) > 1 else ():
-            yield from _fits(estimator, windows, half, horizon)
-    else:
-        yield used, fits
+
+    def fit(part: Ints) -> Fits:
+        taken = windows.take(part)
+        return estimator.fit(taken, horizon, estimator.presample(taken, horizon))
+
+    return ((part, fits) for part, fits in isolating(fit, used) if isinstance(fits, Fits))

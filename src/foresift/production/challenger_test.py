@@ -115,8 +115,9 @@ def _own_backtest(settings: Settings, result: Result, panel: Panel, wanted: Ints
     tables, evaluation = result.tables, settings.evaluation
     if evaluation is None or evaluation.scale != "original":
         evaluation = (evaluation or Evaluation()).model_copy(update={"scale": "original"})
-        changed = {"evaluation": evaluation, "reconcile": "none"}
-        plan = make_plan(settings.model_copy(update=changed), panel)
+        plan = make_plan(
+            settings.model_copy(update={"evaluation": evaluation}), panel, result.recipe
+        )
         tables = run_panel(plan, panel, wanted)
     decision = pa.array([result.decision])
     pieces = [

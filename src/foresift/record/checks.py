@@ -17,7 +17,7 @@ class Cause(StrEnum):
 
 MEANINGS = {
     "verified": "The record is whole, and its data and settings give its results.",
-    "intact": "The record is whole. It was not replayed.",
+    "intact": "The record is whole. It was not replayed, or not in full.",
     Cause.EDITED: "The record was changed or damaged after it was written.",
     Cause.UNTRUSTED: "The key given does not vouch for this record.",
     Cause.OTHER_DATA: "The data given is not the data of this record.",

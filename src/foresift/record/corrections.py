@@ -1,10 +1,10 @@
-"""What earlier releases computed wrongly. A replay leaves it out of the records that they wrote.
+"""What each release corrected or replaced, and what a replay then leaves out of older records.
 
-To correct a statistic, add an entry. Never rename or remove one: a manifest lists the names that
-its writer had, and a record that lacks a name predates that correction.
+To correct a number or to replace code, add an entry. Never rename or remove one: a manifest lists
+the names that its writer had, and a record that lacks a name predates that correction.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from typing import Any
@@ -24,6 +24,11 @@ class Correction:
     """By table: the columns whose values changed. `*` stands for any text."""
     rows: Mapping[str, str] = field(default_factory=dict)
     """By table: the columns that name a group of rows, where whole groups were missing."""
+    replaced: str = ""
+    """The tables that came from code that is gone, or `*`. Where they differ from the replay, the
+    record's scores and tests are computed again from its own backtest."""
+    applies: Callable[[Mapping[str, Any]], Any] = bool
+    """Whether it can have touched the record with this manifest."""
 
 
 CORRECTIONS = (
@@ -52,6 +57,20 @@ CORRECTIONS = (
         },
     ),
     Correction("0.2.0", "robust standard errors", columns={"parameters": "std_error"}),
+    Correction(
+        "0.3.0",
+        "reconciled backtest",
+        replaced="backtest accuracy *comparisons confidence_set",
+        applies=lambda manifest: manifest["tables"].get("reconciliation", {}).get("rows"),
+    ),
+    Correction(
+        "0.3.0",
+        "weights from the panel's backtest",
+        replaced="*",
+        applies=lambda manifest: (
+            manifest["plan"].get("pooling") and manifest["data"]["series"] >= 40
+        ),
+    ),
 )
 
 
@@ -64,7 +83,15 @@ class Outdated:
     @classmethod
     def of(cls, manifest: Mapping[str, Any]) -> "Outdated":
         had = manifest.get("corrections", ())
-        return cls([correction for correction in CORRECTIONS if correction.name not in had])
+        return cls([one for one in CORRECTIONS if one.name not in had and one.applies(manifest)])
+
+    def replacing(self, tables: Iterable[str]) -> list[Correction]:
+        """What explains a difference in these tables. Nothing, if one of them is unexplained."""
+        causes = [
+            [c for c in self.corrections if any(fnmatchcase(table, p) for p in c.replaced.split())]
+            for table in tables
+        ]
+        return [c for c in self.corrections if all(causes) and any(c in some for some in causes)]
 
     def columns(self, table: str, names: Sequence[str]) -> list[str]:
         patterns = [p for each in self.corrections for p in each.columns.get(table, "").split()]

@@ -8,6 +8,7 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from foresift.chain.recipe import Recipe, recorded_recipe
 from foresift.data.panel import Panel
 from foresift.data.storage import panel_from_arrow
 from foresift.errors import ForesiftError, ForesiftWarning
@@ -26,7 +27,6 @@ from foresift.result import Result
 from foresift.settings.base import as_stored
 from foresift.settings.loading import parse_settings
 from foresift.settings.pools import PoolKeys
-from foresift.settings.production import OperationSettings
 from foresift.settings.schema import Settings
 
 
@@ -52,6 +52,10 @@ class StoredResult(Result):
         return _readable_settings(self.provenance["settings"])
 
     @cached_property
+    def recipe(self) -> Recipe:  # type: ignore[override]
+        return Recipe.from_dict(recorded_recipe(self.provenance))
+
+    @cached_property
     def panel(self) -> Panel | None:  # type: ignore[override]
         if self._data is None:
             return None
@@ -75,13 +79,6 @@ def load(folder: str | Path) -> Any:
     return (
         StoredComparison(path, manifest) if manifest["kind"] == COMPARISON else StoredResult(path)
     )
-
-
-def recorded_settings(recorded: dict[str, Any], plugins: bool = False) -> Settings:
-    """The settings that decide the result. Plugins are imported only if that is asked for."""
-    left_out = {*OperationSettings.model_fields, *(() if plugins else ("plugins",))}
-    stored = as_stored(Settings, recorded)
-    return parse_settings({key: value for key, value in stored.items() if key not in left_out})
 
 
 def _readable_settings(recorded: dict[str, Any]) -> Settings:

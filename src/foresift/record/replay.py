@@ -2,7 +2,7 @@
 
 import logging
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -14,16 +14,15 @@ from foresift.chain.plan import Plan, make_plan
 from foresift.chain.run import run_chain
 from foresift.data.panel import Panel
 from foresift.errors import ForesiftError
-from foresift.evaluation.origins import Spacing
 from foresift.record import attribution
 from foresift.record.checks import Cause, Check
 from foresift.record.comparing import Cursor, Difference, compare_table
-from foresift.record.corrections import Outdated
+from foresift.record.corrections import Correction, Outdated
 from foresift.record.layout import COPIES_OF_DATA, MANIFEST, RecordError
 from foresift.record.loading import StoredResult
+from foresift.record.rescoring import rescored
 from foresift.results.provenance import describe_plan, environment, environment_changes
 from foresift.results.scans import numbered, rows_of, scan, schema
-from foresift.settings.pools import Pool
 from foresift.settings.schema import Settings
 from foresift.tables import Tables, text
 
@@ -42,15 +41,14 @@ _EXPLANATIONS = {
 class _Findings:
     causes: Counter[Cause] = field(default_factory=Counter)
     """How many series differ for each."""
-    counted: set[tuple[str, Cause]] = field(default_factory=set)
     sentences: dict[Cause, list[str]] = field(default_factory=lambda: defaultdict(list))
     of_panel: list[str] = field(default_factory=list)
+    tables: set[str] = field(default_factory=set)
+    """Those that differ."""
     rows: int = 0
 
     def add(self, series: str, cause: Cause, sentences: Sequence[str]) -> None:
-        """A hierarchy's series is compared twice: in its batch, and once it is reconciled."""
-        self.causes[cause] += (series, cause) not in self.counted
-        self.counted.add((series, cause))
+        self.causes[cause] += 1
         if self.causes[cause] <= MOST_SERIES_SHOWN:
             self.sentences[cause] += sentences
 
@@ -68,13 +66,15 @@ def check_replay(
     panel: Panel,
     tolerance: float = TOLERANCE,
     series: Sequence[str] = (),
+    full: bool = False,
 ) -> Check:
-    """Replay every series, or only `series`, in bounded memory."""
+    """Replay every series, or only `series`, in bounded memory. Unless the `full` replay is asked
+    for, what came from code that has since been replaced is only scored again."""
     changes = code_changes(record.provenance)
     notes = [f"Changed since it was written: {'; '.join(changes)}."] if changes else []
     try:
-        plan = _recorded_plan(record.provenance["plan"], settings, panel, not changes)
-    except (ForesiftError, ValueError) as error:
+        plan = _recorded_plan(record, settings, panel, not changes)
+    except (ForesiftError, ValueError, TypeError) as error:
         cause = Cause.VERSION if changes else Cause.EDITED
         return Check("replay", "The plan cannot be replayed.", [str(error), *notes], cause)
     only = np.flatnonzero(np.isin(panel.ids, series)) if series else None
@@ -82,7 +82,11 @@ def check_replay(
     outdated = Outdated.of(record.provenance) if changes else Outdated()
     corrected = list(outdated.sentences(record.provenance["tables"]))
     notes += corrected
-    found = _Replay(record, plan, panel, not changes, tolerance, outdated).run(only)
+    replay = _Replay(record, plan, panel, not changes, tolerance, outdated)
+    found = replay.compare(run_chain(plan, panel, only=only), only)
+    if not (full or found.causes[Cause.EDITED]) and (gone := outdated.replacing(found.tables)):
+        again = replay.compare(rescored(plan, panel, record.tables, only), only)
+        return _without_replay(record, found, again, gone, notes)
     if found.of_panel and not found.causes:
         cause = Cause.VERSION if changes else Cause.EDITED
         summary = f"The replay differs in a table of the whole panel. {_EXPLANATIONS[cause]}"
@@ -100,22 +104,38 @@ def check_replay(
     if len(causes) > 1 or found.causes[causes[0]] > MOST_SERIES_SHOWN:
         counts = ", ".join(f"{found.causes[cause]:,} series {cause}" for cause in causes)
         details.append(f"In all: {counts}.")
-    count = len({name for name, _ in found.counted})
+    count = found.causes.total()
     summary = f"The replay differs in {count:,} series. {_EXPLANATIONS[causes[0]]}"
     return Check("replay", summary, details + notes, causes[0])
 
 
-def _recorded_plan(
-    recorded: dict[str, Any], settings: Settings, panel: Panel, same_code: bool
-) -> Plan:
-    plan = make_plan(settings, panel)
+def _without_replay(
+    record: StoredResult,
+    replayed: _Findings,
+    again: _Findings,
+    gone: Sequence[Correction],
+    notes: list[str],
+) -> Check:
+    if faults := [*(line for lines in again.sentences.values() for line in lines), *again.of_panel]:
+        summary = "The scores and tests do not follow from the recorded backtest and data."
+        return Check("replay", summary, faults + notes, Cause.EDITED)
+    names = "; ".join(f"{one.name}, in {one.release}" for one in gone)
+    summary = (
+        f"{replayed.causes.total():,} series came in part from code that has been replaced "
+        f"({names}). Their scores and tests follow from the recorded backtest and data, and any "
+        f"other series replays. Foresift {record.provenance['environment']['foresift']} replays "
+        "the rest."
+    )
+    return Check("replay", summary, notes, made=False)
+
+
+def _recorded_plan(record: StoredResult, settings: Settings, panel: Panel, same_code: bool) -> Plan:
+    plan, recorded = make_plan(settings, panel), record.provenance["plan"]
     if same_code and describe_plan(plan) != recorded:
         raise RecordError(f"The plan in {MANIFEST} does not follow from its settings.")
-    if recorded["automatic"]:
-        # A later release may have other automatic pools; the record's own are the ones to rerun.
-        plan = replace(plan, pools=tuple(map(Pool.model_validate, recorded["pools"])))
-    spacing = Spacing(**recorded.get("spacing", {}))
-    return replace(plan, pooling=recorded.get("pooling", False), spacing=spacing)
+    # Pools that the settings write out are replayed from there, so that an edit to them shows.
+    pools = record.recipe.pools if recorded["automatic"] else plan.pools
+    return make_plan(settings, panel, replace(record.recipe, pools=pools))
 
 
 @dataclass(frozen=True)
@@ -127,7 +147,7 @@ class _Replay:
     tolerance: float
     outdated: Outdated
 
-    def run(self, chosen: Ints | None) -> _Findings:
+    def compare(self, pieces: Iterable[Tables], chosen: Ints | None) -> _Findings:
         manifest, tables, found = self.record.provenance, self.record.tables, _Findings()
         # Other code may add tables, which the record cannot be expected to hold.
         names = list(tables if self.same_code else manifest["tables"])
@@ -139,11 +159,9 @@ class _Replay:
         cursors = {n: Cursor(scan(tables, n, ids=only), order) for n in names if n not in whole}
         of_panel: Tables = {}
         end = 0
-        for replayed in run_chain(self.plan, self.panel, only=chosen):
+        for replayed in pieces:
             of_panel |= {name: replayed[name] for name in whole if name in replayed}
-            # A piece without `series` is of the whole panel, and follows the last batch.
-            first = end if "series" in replayed else 0
-            end += len(replayed.get("series", ()))
+            first, end = end, end + len(replayed.get("series", ()))
             recorded = {
                 name: pa.Table.from_batches(cursor.until(end), schema(tables, name))
                 for name, cursor in cursors.items()
@@ -166,6 +184,7 @@ class _Replay:
         old, new = (t.append_column("unique_id", text(np.zeros(len(t)), [""])) for t in (old, new))
         file = self.record.provenance["tables"].get(name, {}).get("file", name)
         for difference in compare_table(name, old, new, [""], self.tolerance):
+            found.tables.add(name)
             found.of_panel.append(f"{file} {difference.sentence}.")
 
     def _compare(
@@ -181,10 +200,6 @@ class _Replay:
             if self.same_code and len(new) and old.column_names != new.column_names:
                 by_series[ids[0]].append(Difference(name, ids[0], "has other columns"))
         files = self.record.provenance["tables"]
-        # Reconciled forecasts come after the batches that hold their members.
-        earlier = [name for name in attribution.TABLES if name not in recorded]
-        if by_series and earlier and "forecasts" in recorded:
-            recorded = recorded | rows_of(self.record.tables, list(by_series), earlier)
         for series, differences in by_series.items():
             old, new = (
                 rows_of(side, [series], [name for name in attribution.TABLES if name in side])
@@ -193,6 +208,7 @@ class _Replay:
             cause, reasons = attribution.attribute(old, new, self.same_code, self.tolerance)
             sentences = [f"Series {series!r:.80}: {reason}." for reason in reasons]
             for one in differences:
+                found.tables.add(one.table)
                 file = files[one.table]["file"] if one.table in files else one.table
                 sentences.append(f"{file}, series {series!r:.80} {one.sentence}.")
             found.add(series, cause, sentences)

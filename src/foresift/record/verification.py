@@ -16,7 +16,7 @@ from foresift.record.comparing import mismatches
 from foresift.record.integrity import check_files, check_signature
 from foresift.record.judging_replay import check_comparison
 from foresift.record.layout import MANIFEST, REPORT, DamagedRecord, RecordError
-from foresift.record.loading import StoredResult, recorded_settings
+from foresift.record.loading import StoredResult
 from foresift.record.replay import TOLERANCE, check_replay, code_changes
 from foresift.record.signing import read_public_key
 from foresift.record.stored_comparison import StoredComparison
@@ -25,6 +25,7 @@ from foresift.report.series_tables import find_series
 from foresift.results.overview import summarise
 from foresift.results.provenance import describe_data, environment, environment_changes
 from foresift.settings.schema import Settings
+from foresift.settings.stored import recorded_settings
 
 
 @dataclass(frozen=True)
@@ -56,11 +57,14 @@ def verify(
     series: Sequence[str] = (),
     tolerance: float = TOLERANCE,
     allow_plugins: bool = False,
+    full: bool = False,
     also: Callable[[Any], Check] | None = None,
 ) -> Verification:
     """Check a record. `data` and `future` are its sources, and `also` is one more check."""
     if not 0 <= tolerance < 1:
         raise SettingsError(f"the tolerance is a share below 1, such as 1e-6, not {tolerance}.")
+    if full and not replay:
+        raise SettingsError("--full asks for the replay that --no-replay leaves out. Give one.")
     folder, trusted = Path(folder).expanduser(), public_key and read_public_key(public_key)
     try:
         manifest = layout.read_manifest(folder)
@@ -85,7 +89,7 @@ def verify(
             if replay and panel is not None:
                 wanted = [find_series(panel.ids, name) for name in series]
                 settings = _settings(record, allow_plugins)
-                checks.append(check_replay(record, settings, panel, tolerance, wanted))
+                checks.append(check_replay(record, settings, panel, tolerance, wanted, full))
         except DamagedRecord as error:
             checks.append(Check("tables", str(error), cause=Cause.EDITED))
         except _UnreadableSettings as error:

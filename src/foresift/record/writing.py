@@ -244,7 +244,7 @@ def seal(folder: Path, manifest: Manifest, key: Any = None) -> str:
 def save_result(result: Contents, folder: str | Path, key: str | Path | None = None) -> Path:
     if result.panel is None:
         raise RecordError("This result has lost its data, so it cannot be recorded. Select again.")
-    plan = make_plan(result.settings, result.panel)
+    plan = make_plan(result.settings, result.panel, result.recipe)
     ingested = Ingested(plan, result.panel, result.source)
     with RecordWriter(folder, ingested, key) as writer:
         writer.add(result.tables)

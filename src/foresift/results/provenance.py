@@ -79,7 +79,7 @@ def describe(ingested: Ingested) -> dict[str, Any]:
 def outline(result: Contents) -> dict[str, Any]:
     """The manifest of a loaded result; for one in memory, as much of it as exists."""
     if "plan" not in result.provenance and result.panel is not None:
-        plan = make_plan(result.settings, result.panel)
+        plan = make_plan(result.settings, result.panel, result.recipe)
         result.provenance.update(describe(Ingested(plan, result.panel, result.source)))
     return result.provenance
 
@@ -105,10 +105,8 @@ def describe_plan(plan: Plan) -> dict[str, Any]:
         "seed": plan.settings.seed,
         "decision": plan.decision,
         "automatic": not plan.settings.own_pools(),
-        "nonnegative": plan.settings.cuts_at_zero(),
-        "pooling": plan.pooling,
-        "spacing": plan.spacing._asdict(),
-        "pools": [pool.model_dump(mode="json") for pool in plan.pools],
+        "nonnegative": plan.recipe.is_on("nonnegative"),
+        **plan.recipe.to_dict(),
         "selectors": [
             {"name": s.name, "pool": s.pool, "criterion": s.criterion.name, "prior": s.weight}
             for s in plan.selectors

@@ -6,7 +6,8 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
-from foresift.chain.batch import Wrapper, run_batch
+from foresift.chain.batch import run_batch
+from foresift.chain.path import Wrapper
 from foresift.chain.plan import Plan
 from foresift.data.panel import Panel
 from foresift.environment import usable_cores

@@ -46,4 +46,4 @@ class ModellingSettings(Strict):
     null."""
     weighting: Annotated[Literal["evidence", "cautious"] | None, Formerly("cautious")] = None
     """For `combine`. `evidence`, the default for automatic pools, also follows a large lead in a
-    short backtest, and the panel's backtest."""
+    short backtest."""

@@ -144,15 +144,6 @@ class Settings(OperationSettings, HierarchySettings, ModellingSettings, PoolKeys
             return (Pool(name="", **{key: getattr(self, key) for key in PoolKeys.model_fields}),)
         return self.pools or ()
 
-    def cuts_at_zero(self) -> bool:
-        """`nonnegative`, with its default resolved."""
-        return not self.own_pools() if self.nonnegative is None else self.nonnegative
-
-    def is_on(self, key: str) -> bool:
-        """A key that is empty by default, such as `outliers`, with that resolved."""
-        given = getattr(self, key)
-        return not self.own_pools() if given is None else given in ("auto", "evidence")
-
     def named_regressors(self) -> tuple[str, ...]:
         """Columns that candidates name, which count as declared."""
         entries = [entry for pool in self.own_pools() for entry in pool.entries()]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -24,7 +25,7 @@ NOT_REPRODUCED = (
     "Not reproducible: the printed ratios match FIC against a forecast of zero, and are the same"
     " for AIC and BIC."
 )
-BACKTEST = {
+BACKTEST: dict[str, Any] = {
     "horizon": 5,
     "transform": ["log", "diff", {"name": "seasonal_diff", "period": 12}],
     "candidates": {"family": "ar", "order": "0..15", "method": "direct"},

@@ -4,34 +4,40 @@ import numpy as np
 import pyarrow as pa
 
 from foresift.arrays import Flags, Floats, Ints
-from foresift.chain.compare import contenders
 from foresift.chain.forecast import Forecast, backtest_forecast
-from foresift.chain.prepare import Batch
-from foresift.chain.score import Scored
+from foresift.chain.plan import Plan
 from foresift.compiled import kernel
+from foresift.data.panel import Panel
 from foresift.evaluation.backtest import Backtest
 from foresift.evaluation.forecasts import losses, normal_deviation
 from foresift.tables import level_name, text
 
 
 def backtest_tables(
-    batch: Batch, scored: Scored, backtest: Backtest, final: Forecast
+    plan: Plan,
+    panel: Panel,
+    backtest: Backtest,
+    final: Forecast,
+    contenders: Flags,
+    labels: list[str],
 ) -> dict[str, pa.Table]:
     # The decision may have rested on a selector that can no longer forecast.
-    present = contenders(batch, scored)
-    layer, origin = (~backtest.substituted).nonzero()
+    present, (layer, origin) = contenders.copy(), (~backtest.substituted).nonzero()
     present[layer, backtest.origins.series[origin]] = True
+    decided = backtest_forecast(plan, backtest, final)
     return {
-        "backtest": _forecasts(batch, backtest, present),
-        "accuracy": _accuracy(batch, backtest, present, backtest_forecast(batch, backtest, final)),
+        "backtest": _forecasts(plan, panel, backtest, present, labels),
+        "accuracy": _accuracy(plan, panel, backtest, present, decided),
     }
 
 
-def _forecasts(batch: Batch, backtest: Backtest, present: Flags) -> pa.Table:
-    panel, origins, forecasts = batch.panel, backtest.origins, backtest.forecasts
+def _forecasts(
+    plan: Plan, panel: Panel, backtest: Backtest, present: Flags, labels: list[str]
+) -> pa.Table:
+    origins, forecasts = backtest.origins, backtest.forecasts
     shown = present.T[origins.series][:, :, None] & np.isfinite(backtest.actuals)[:, None]
     origin, layer, step = shown.nonzero()
-    cell = origin * batch.plan.horizon + step
+    cell = origin * plan.horizon + step
     place = layer * backtest.actuals.size + cell
     cutoffs = panel.stamps[panel.offsets[origins.series] + origins.ends - 1]
     return pa.table(
@@ -40,19 +46,21 @@ def _forecasts(batch: Batch, backtest: Backtest, present: Flags) -> pa.Table:
             "cutoff": panel.dates(cutoffs).take(origin),
             "ds": panel.dates(panel.stamps[backtest.rows.ravel()]).take(cell),
             "h": step + 1,
-            "selector": text(layer, batch.plan.names),
+            "selector": text(layer, plan.names),
             "y": backtest.actuals.take(cell),
             "forecast": forecasts.value.take(place),
             "std_error": forecasts.spread.take(place),
-            "model": text(forecasts.model.take(place), batch.labels.vocabulary()),
+            "model": text(forecasts.model.take(place), labels),
             "fallback": backtest.substituted[layer, origin],
         }
     )
 
 
-def _accuracy(batch: Batch, backtest: Backtest, present: Flags, decided: Forecast) -> pa.Table:
-    plan, actuals = batch.plan, backtest.actuals
-    bounds, levels = backtest.origins.bounds(len(batch.panel)), plan.settings.levels
+def _accuracy(
+    plan: Plan, panel: Panel, backtest: Backtest, present: Flags, decided: Forecast
+) -> pa.Table:
+    actuals = backtest.actuals
+    bounds, levels = backtest.origins.bounds(len(panel)), plan.settings.levels
     known = np.isfinite(actuals)
     # Selectors that no series of the batch reports need no arithmetic.
     layers = np.flatnonzero(present.any(axis=1))
@@ -79,7 +87,7 @@ def _accuracy(batch: Batch, backtest: Backtest, present: Flags, decided: Forecas
     errors, scale = actuals - forecasts.value, backtest.naive_errors[:, None]
     certain = (forecasts.spread == 0) & (errors == 0)
     columns = {
-        "unique_id": text(series, batch.panel.ids),
+        "unique_id": text(series, panel.ids),
         "h": step + 1,
         "selector": text(layers[layer], plan.names),
         "n": counts.astype(np.int64),

@@ -7,13 +7,14 @@ from foresift.arrays import Floats
 from foresift.chain.behaviour import ORDINARY, PERIODIC, STATIONARY
 from foresift.chain.forecast import Forecast
 from foresift.chain.prepare import Batch
+from foresift.data.panel import Panel
 from foresift.effects.terms import BASELINE, SEASON
 from foresift.preparation.prepared import Prepared
 from foresift.tables import text
 from foresift.transforms.seasonal import seasonal_patterns
 
 
-def effects_table(batch: Batch, final: Forecast) -> pa.Table:
+def decomposition(batch: Batch, final: Forecast) -> tuple[Floats, list[str]]:
     """The effects are those of the joint regression, or else of a classical decomposition. The
     baseline is what they leave of the decision's forecast."""
     panel, forecasts = batch.panel, final.forecasts.value
@@ -30,11 +31,17 @@ def effects_table(batch: Batch, final: Forecast) -> pa.Table:
             forecasts[window, :, None] != 0
         )
     values[:, :, 0] = forecasts - np.nansum(values, axis=2)
+    return values, names
+
+
+def effects_table(panel: Panel, values: Floats, names: list[str]) -> pa.Table:
+    """`values` go by series, step and component, and are NaN where a series has no such part."""
+    horizon = values.shape[1]
     series, step, component = (np.isfinite(values) & (panel.lengths > 0)[:, None, None]).nonzero()
-    dates = panel.dates(panel.future_stamps(batch.plan.horizon).ravel())
+    dates = panel.dates(panel.future_stamps(horizon).ravel())
     columns = {
         "unique_id": text(series, panel.ids),
-        "ds": dates.take(series * batch.plan.horizon + step),
+        "ds": dates.take(series * horizon + step),
         "h": step + 1,
         "component": text(component, names),
         "value": values[series, step, component] + 0.0,

@@ -91,7 +91,7 @@ def _bounds(batch: Batch, final: Forecast) -> Iterator[Judgement]:
                 " which the forecasts keep to all the same. Correct the data, or widen `bounds`."
             )
             yield Judgement(int(series), "data", message, stamp, stamp)
-    elif settings.is_on("regimes") and settings.levels:
+    elif batch.plan.recipe.is_on("regimes") and settings.levels:
         lows, highs = batch.training.lows, batch.training.highs
         for limit in SHARE_LIMITS:
             near = (lows >= 0.7 * limit) & (highs <= limit) & (highs >= 0.97 * limit)

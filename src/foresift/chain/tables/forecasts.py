@@ -1,10 +1,12 @@
 """Tables about the decision: its members, its forecasts and their intervals."""
 
 import json
+from collections.abc import Sequence
 
 import numpy as np
 import pyarrow as pa
 
+from foresift.arrays import Ints
 from foresift.chain.decide import Decision
 from foresift.chain.diagnose import Chosen
 from foresift.chain.fallback import BASELINE_SPECS, FALLBACK
@@ -12,6 +14,7 @@ from foresift.chain.forecast import Forecast
 from foresift.chain.prepare import Batch
 from foresift.chain.score import Scored
 from foresift.chain.tables.fits import transform_texts
+from foresift.data.panel import Panel
 from foresift.tables import text
 
 
@@ -55,33 +58,37 @@ def members_table(batch: Batch, scored: Scored, chosen: Chosen, decision: Decisi
     )
 
 
-def forecast_tables(batch: Batch, final: Forecast) -> dict[str, pa.Table]:
-    panel, forecasts, calibration = batch.panel, final.forecasts, final.calibration
-    shown = np.broadcast_to((panel.lengths > 0)[:, None], forecasts.value.shape)
-    series, step = shown.nonzero()
-    ids = text(series, panel.ids)
-    numbers = final.columns(batch.plan.settings.levels)
-    tables = {
-        "forecasts": {
-            "unique_id": ids,
-            "ds": panel.dates(panel.future_stamps(batch.plan.horizon)[shown]),
-            "h": step + 1,
-            **{name: column[shown] for name, column in numbers.items()},
-            "model": text(forecasts.model[shown], batch.labels.vocabulary()),
-        },
-        "intervals": {
-            "unique_id": ids,
-            "h": step + 1,
-            "std_error": forecasts.spread[shown],
-            "power": forecasts.power[shown],
-            **{name: values[shown] for name, values in vars(calibration).items()},
-        },
+def forecasts_table(
+    panel: Panel, series: Ints, final: Forecast, levels: tuple[float, ...], labels: Sequence[str]
+) -> pa.Table:
+    """`series` go by origin of the forecast, and each origin is the end of its series."""
+    horizon = final.forecasts.value.shape[1]
+    columns = {
+        "unique_id": text(np.repeat(series, horizon), panel.ids),
+        "ds": panel.dates(panel.future_stamps(horizon)[series].ravel()),
+        "h": np.tile(np.arange(1, horizon + 1), len(series)),
+        **{name: column.ravel() for name, column in final.columns(levels).items()},
+        "model": text(final.forecasts.model.ravel(), labels),
     }
-    if batch.plan.detailed:
-        tables["history"] = {
-            "unique_id": text(np.repeat(np.arange(len(panel)), panel.lengths), panel.ids),
-            "ds": panel.dates(panel.stamps),
-            "y": panel.values,
-            "observed": panel.observed,
-        }
-    return {name: pa.table(columns) for name, columns in tables.items()}
+    return pa.table(columns)
+
+
+def intervals_table(panel: Panel, series: Ints, final: Forecast, with_totals: bool) -> pa.Table:
+    forecasts, horizon = final.forecasts, final.forecasts.value.shape[1]
+    numbers = {"std_error": forecasts.spread, "power": forecasts.power, **vars(final.calibration)}
+    columns = {
+        "unique_id": text(np.repeat(series, horizon), panel.ids),
+        "h": np.tile(np.arange(1, horizon + 1), len(series)),
+        **{name: values.ravel() for name, values in numbers.items()},
+    }
+    return pa.table(columns).drop_columns([] if with_totals else ["correlation"])
+
+
+def history_table(panel: Panel) -> pa.Table:
+    columns = {
+        "unique_id": text(np.repeat(np.arange(len(panel)), panel.lengths), panel.ids),
+        "ds": panel.dates(panel.stamps),
+        "y": panel.values,
+        "observed": panel.observed,
+    }
+    return pa.table(columns)
