@@ -150,14 +150,14 @@ def _drivers(windows: Windows, window: int, rows: Ints, past: int) -> tuple[Floa
     these columns are known in advance."""
     columns, known, given, timeline = [], [], windows.regressors, windows.timeline
     assert timeline is not None
-    table, ahead, count = condensed(timeline, given, rows) if given else (np.zeros((0, 0)), (), 0)
+    table, ahead, names = condensed(timeline, given, rows) if given else (np.zeros((0, 0)), (), ())
     for x, is_ahead in zip(np.array(table.T, order="C"), ahead, strict=True):
         x[past:] = x[past:] if is_ahead else np.nan
         seen = x[:past][~np.isnan(x[:past])]
         if len(seen) and seen.max() > seen.min():
             own = [x - seen.mean()]
             bends = np.unique(np.quantile(seen[:: len(seen) // 2_000 + 1], KNOTS))
-            if is_ahead and len(bends) > 2 and count <= MOST_DRIVERS_BENT:
+            if is_ahead and len(bends) > 2 and len(set(names)) <= MOST_DRIVERS_BENT:
                 own += [np.abs(x - knot) - np.abs(seen - knot).mean() for knot in bends]
             columns += [column / seen.std() for column in own]
             known += [is_ahead] * len(own)

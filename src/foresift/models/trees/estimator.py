@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from foresift.arrays import Floats, Ints
+from foresift.effects.driver_terms import condensed
 from foresift.models.estimator import Candidate, Estimator, Fits, Model
 from foresift.models.sampling import sample_rows, spreads_by_step
 from foresift.models.trees.features import DRIVER_TERMS, MOST_DRIVERS, OWN_TERMS, features
@@ -104,7 +105,9 @@ def _roughness(terms: Floats) -> Floats:
 
 
 def _gains_by_kind(gains: Floats, windows: Windows, facts: int) -> dict[str, float]:
-    names = windows.regressors.names[:MOST_DRIVERS] if windows.regressors else ()
+    assert windows.timeline is not None
+    given = windows.regressors
+    names = condensed(windows.timeline, given, slice(0))[2][:MOST_DRIVERS] if given else ()
     kinds = [name for name in names for _ in range(DRIVER_TERMS)] + ["static"] * facts
     kinds = ["own past"] * OWN_TERMS + ["calendar"] * (len(gains) - OWN_TERMS - len(kinds)) + kinds
     return {kind: float(gains[np.array(kinds) == kind].sum()) for kind in dict.fromkeys(kinds)}
