@@ -28,7 +28,7 @@ def comparison_flow(
     Args:
         source: The absolute path or the URL of a table of forecasts.
         settings: The keywords of `foresift.compare`.
-        out: A folder for the record, besides the MLflow run.
+        out: A folder for the record, or a workbook, besides the MLflow run.
     """
     chosen = _handed_over.get() or compare_settings({**(settings or {}), "data": source})
     with logging_to_prefect():

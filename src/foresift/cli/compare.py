@@ -24,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     for key, (metavar, explanation) in _FLAGS.items():
         parser.add_argument(f"--{key}", metavar=metavar, help=explanation)
     parser.add_argument("--forecasters", nargs="+", metavar="NAME", help="judge only these")
-    parser.add_argument("--out", metavar="DIR", help="write the tables and the record here")
+    parser.add_argument("--out", metavar="DIR|FILE.xlsx", help="write the record, or a workbook")
     add_flow_flags(parser)
     add_read_flags(parser)
 

@@ -10,8 +10,10 @@ from foresift.judging.entries import read_entries
 from foresift.record.judging import write_comparison
 from foresift.record.loading import load
 from foresift.record.writing import copy_record
+from foresift.report.workbook import MOST_ROWS, check_workbook, is_workbook, write_workbook
 from foresift.runtime.retries import with_retries
 from foresift.settings.comparing import CompareSettings
+from foresift.tables import Tables
 from foresift.tracking.lineage import RECORD_TAG
 from foresift.tracking.recording import Outcome, as_params, check_output, shown_source
 from foresift.tracking.spool import FLOW_TAG, TrackedRun
@@ -20,6 +22,12 @@ from foresift.tracking.store import RECORD, Store
 logger = logging.getLogger(__name__)
 
 KIND = "comparison"
+SHEETS = {
+    "Accuracy": "overall_accuracy",
+    "Tests": "panel_comparisons",
+    "Accuracy by series": "accuracy",
+    "Tests by series": "overall_comparisons",
+}
 
 
 def run_comparison(
@@ -28,8 +36,10 @@ def run_comparison(
     tags: Mapping[str, str] | None = None,
     run: Wrapper = plainly,
 ) -> Outcome:
-    """Judge the forecasts, write the record (to `out` as well, if given) and log the run."""
-    check_output(out)
+    """Judge the forecasts, write the record and log the run. `out` is a folder that gets the
+    record too, or a workbook."""
+    workbook, folder = (out, None) if is_workbook(out) else (None, out)
+    check_output(folder)
     params = as_params(settings.to_dict()) | {"data": shown_source(settings.data)}
     with TrackedRun(Store(), settings.name, KIND, settings.experiment, params, tags) as tracked:
         # The settings are no argument: a data URL may carry a token that Prefect must not see.
@@ -38,6 +48,8 @@ def run_comparison(
             return with_retries(lambda: read_entries(settings))
 
         def judge(entries: tuple) -> Comparison:
+            if workbook:
+                check_workbook(workbook, len(entries[0].series))
             logger.info("Judging %s rows", f"{len(entries[0].series):,}")
             return Comparison(settings, *entries)
 
@@ -46,8 +58,10 @@ def run_comparison(
             kept, summary = tracked.artifacts / RECORD, comparison.provenance["summary"]
             flow_run_id = tracked.entry.tags.get(FLOW_TAG)
             digest = write_comparison(comparison, kept, tracked.run_id, flow_run_id=flow_run_id)
-            if out:
-                copy_record(kept, out)
+            if folder:
+                copy_record(kept, folder)
+            if workbook:
+                write_workbook(workbook, _sheets(comparison))
             known = {RECORD_TAG: digest, "foresift.best": summary["leader"]}
             tracked.finish(load(kept).metrics(), **known)
 
@@ -55,8 +69,21 @@ def run_comparison(
             logger.info("Logging to MLflow")
             tracked.upload()
             kept, digest = tracked.artifacts / RECORD, tracked.entry.tags[RECORD_TAG]
-            return Outcome(tracked.run_id, tracked.link, tracked.outage, out or kept, kept, digest)
+            return Outcome(
+                tracked.run_id, tracked.link, tracked.outage, folder or kept, kept, digest
+            )
 
         run(record)(run(judge)(run(ingest)()))
         outcome: Outcome = run(track)()
         return outcome
+
+
+def _sheets(comparison: Comparison) -> Tables:
+    """A table that no sheet can hold is in the record alone."""
+    sheets = {"Forecasts": comparison.entries.to_arrow()}
+    for title, name in SHEETS.items():
+        table = comparison.tables[name]
+        # A workbook shows `bias` in percent, and here it is in the series' units.
+        headings = ["mean_error" if column == "bias" else column for column in table.column_names]
+        sheets |= {title: table.rename_columns(headings)} if len(table) <= MOST_ROWS else {}
+    return sheets

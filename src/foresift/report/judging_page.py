@@ -58,7 +58,7 @@ def _tests(table: pa.Table, summary: Any, settings: Any) -> Grid:
 
     tests = seen_from(summary["leader"], table)
     cells = {(test.other, test.h): cell(test) for test in tests.itertuples()}
-    steps = spaced(sorted({0, *tests.h}), MOST_STEPS + 1)
+    steps = [0, *spaced(sorted({*tests.h} - {0}), MOST_STEPS)]
     rows = [
         (shorten(name), [cells.get((name, step), Cell("", "blank")) for step in steps])
         for name in (row["selector"] for row in summary["accuracy"][1:])

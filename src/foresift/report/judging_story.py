@@ -28,7 +28,7 @@ def tell_comparison(manifest: Values) -> Story:
         verdict = [_verdict(summary, settings), *_exceptions(summary), _combined(summary, settings)]
     warnings = [*_left_out(summary), *manifest["source"]["warnings"]]
     sections = [
-        Section("Decision", verdict),
+        Section("Verdict", verdict),
         Section("Accuracy", _accuracy(summary, settings)),
         *([Section("Warnings", warnings, warning=True)] if warnings else []),
     ]
