@@ -17,6 +17,7 @@ import numpy as np
 import pyarrow as pa
 
 from foresift.data.report import Notes, listed
+from foresift.data.sources.buckets import downloaded
 from foresift.data.sources.decoding import BLOCK, as_utf8, blocks_of, scratch_file
 from foresift.data.sources.delimited import read_text
 from foresift.data.sources.frames import content_digest, table_from_memory
@@ -28,7 +29,7 @@ from foresift.data.sources.sheet_table import check_width
 from foresift.data.sources.workbooks import read_workbook
 from foresift.data.table import Column, Table, nearest, stack
 from foresift.errors import DataError
-from foresift.settings.reading import ReadSettings, is_url, refuse_password
+from foresift.settings.reading import ReadSettings, is_bucket, is_url, refuse_password
 
 MAX_EXPANSION = 300
 _FREE_EXPANSION_BYTES = 128 * BLOCK
@@ -65,6 +66,9 @@ def open_source(data: Any, settings: ReadSettings, notes: Notes) -> Source:
             with opened_url(data) as response:
                 copy = _copied(response, settings, files)
             table, digest = _read_file(copy, settings, notes, files)
+        elif is_bucket(data):
+            with downloaded(data, settings) as path:
+                table, digest = _read_paths(path, settings, notes)
         elif is_url(data):
             table = read_query(data, settings)
         elif isinstance(data, str | os.PathLike):
