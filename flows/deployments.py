@@ -14,7 +14,7 @@ from prefect.exceptions import ObjectNotFound
 from prefect.runner import Runner
 from prefect.schedules import Cron
 
-from foresift.flows.downtime import CATCH_UP, clear_up, has_missed_a_run
+from foresift.flows.downtime import Caretaker, keep_watch
 from foresift.flows.forecasting import forecast_flow
 from foresift.flows.selection import selection_flow
 from foresift.production.registry import model_name
@@ -29,7 +29,8 @@ _ONE_AT_A_TIME = ConcurrencyLimitConfig(
 
 async def run_schedules(told: int, configs: list[str]) -> None:
     # Each deployment has its own limit. A shared one would let one job starve the others.
-    runner = Runner("foresift", limit=None, pause_on_shutdown=True)
+    # The schedules stay on at shutdown, since another `serve` may have taken them over.
+    runner = Runner("foresift", limit=None, pause_on_shutdown=False)
     deployments = [one for config in configs for one in await _deployments(Path(config))]
     async with get_client() as client:
         earlier = [await _earlier(client, deployment) for deployment in deployments]
@@ -42,15 +43,19 @@ async def run_schedules(told: int, configs: list[str]) -> None:
                 )
                 os.write(told, f"{said}\n".encode())
                 return
+        caretakers = []
         for deployment, found in zip(deployments, earlier, strict=True):
-            if found:
-                await clear_up(client, found)
-            made = await runner.aadd_deployment(deployment)
-            if found and await has_missed_a_run(client, found, await client.read_deployment(made)):
-                await client.create_flow_run_from_deployment(made, tags=[CATCH_UP])
-    os.write(told, f"{READY}\n".encode())
-    os.close(told)
-    await runner.start()
+            caretakers.append(
+                Caretaker(client, await runner.aadd_deployment(deployment), not found)
+            )
+            await caretakers[-1].drop_late_runs()
+        os.write(told, f"{READY}\n".encode())
+        os.close(told)
+        watching = asyncio.create_task(keep_watch(caretakers, runner.query_seconds))
+        try:
+            await runner.start()
+        finally:
+            watching.cancel()
 
 
 async def _deployments(config: Path) -> list[RunnerDeployment]:

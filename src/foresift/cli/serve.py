@@ -1,6 +1,7 @@
 """`foresift serve`: run the schedules of some configs until interrupted."""
 
 import argparse
+import sys
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,11 +34,17 @@ def run(arguments: argparse.Namespace) -> int:
                 print(f"{settings.name}: {flow} {when}")
         print(f"Prefect: {conceal(url).removesuffix('/api')}\nCtrl-C stops.", flush=True)
 
-    try:
-        serve(list(jobs), arguments.port, ready)
-    except Exception as error:
+    def report(said: str) -> None:
         for settings in jobs.values():
-            said = f"`foresift serve` has stopped: {reason_of(error)}"
-            notify(settings.notify, str(settings.name), failure=said)
+            notify(settings.notify, str(settings.name), failure=f"`foresift serve` {said}")
+
+    def lost(cause: str) -> None:
+        print(f"Waiting: {cause}", file=sys.stderr, flush=True)
+        report(f"is waiting: {cause} It will start again by itself.")
+
+    try:
+        serve(list(jobs), arguments.port, ready, lost)
+    except Exception as error:
+        report(f"has stopped: {reason_of(error)}")
         raise
     return 0

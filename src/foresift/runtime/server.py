@@ -44,7 +44,7 @@ def prefect_server(
     starts; import Prefect there or inside the block, not before.
     """
     keep_local()
-    if url := os.environ.get("PREFECT_API_URL") or _configured_url():
+    if url := users_server():
         with _exported({"PREFECT_API_URL": url}):
             if meanwhile:
                 meanwhile()
@@ -81,11 +81,11 @@ def prefect_server(
         yield url
 
 
-def _configured_url() -> str | None:
-    """The API of Prefect's profile or settings files. Prefect is imported, which takes a second,
-    only if one of them might name one."""
+def users_server() -> str | None:
+    """The API of the environment, or of Prefect's profile or settings files. Prefect is imported,
+    which takes a second, only if one of those might name one."""
     if "PREFECT_API_URL" in os.environ:
-        return None
+        return os.environ["PREFECT_API_URL"] or None
     home = Path(os.environ.get("PREFECT_HOME") or "~/.prefect").expanduser()
     profiles = os.environ.get("PREFECT_PROFILES_PATH") or home / "profiles.toml"
     for path, sign in (
@@ -146,15 +146,20 @@ def _await_health(port: int, log: Path) -> None:
         connection.close()
 
 
-def _check_api(url: str) -> None:
+def api_fault() -> Exception | None:
+    """Why Prefect's API does not answer."""
     from prefect.client.orchestration import get_client
 
     with get_client(sync_client=True) as client:
-        if (error := client.api_healthcheck()) is not None:
-            raise ServerError(
-                conceal(f"Prefect at {url} does not answer ({error}).")
-                + " Start it, set PREFECT_API_URL to nothing for an embedded one, or add --direct."
-            )
+        return client.api_healthcheck()
+
+
+def _check_api(url: str) -> None:
+    if (error := api_fault()) is not None:
+        raise ServerError(
+            conceal(f"Prefect at {url} does not answer ({error}).")
+            + " Start it, set PREFECT_API_URL to nothing for an embedded one, or add --direct."
+        )
 
 
 def _flush_clients() -> None:

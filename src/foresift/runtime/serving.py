@@ -2,6 +2,7 @@
 
 import os
 import subprocess
+import time
 from collections import Counter
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -10,7 +11,7 @@ from foresift.errors import SettingsError
 from foresift.production.jobs import JobSource
 from foresift.production.naming import claim_name
 from foresift.runtime.children import start_child, stop_child
-from foresift.runtime.server import ServerError, prefect_server
+from foresift.runtime.server import ServerError, api_fault, prefect_server, users_server
 from foresift.settings.job_config import settings_of
 from foresift.settings.loading import CONFIG_SUFFIXES
 from foresift.settings.schema import Settings
@@ -19,7 +20,8 @@ from foresift.tracking.store import Store
 READY = "ready"
 """What the runner says once it is. Any other line is why it refuses to start."""
 STOP_SECONDS = 40
-"""How long the runner may take to cancel its runs and pause its schedules."""
+"""How long the runner may take to cancel its runs."""
+RESTART_SECONDS = 5
 
 
 def scheduled_jobs(configs: Sequence[str]) -> dict[Path, Settings]:
@@ -42,33 +44,56 @@ def scheduled_jobs(configs: Sequence[str]) -> dict[Path, Settings]:
     return jobs
 
 
-def serve(configs: Sequence[Path], port: int, ready: Callable[[str], None]) -> None:
-    """`ready` is called with the Prefect API's URL once the schedules are registered."""
+def serve(
+    configs: Sequence[Path], port: int, ready: Callable[[str], None], lost: Callable[[str], None]
+) -> None:
+    """`ready` is called with the Prefect API's URL whenever the schedules have been registered.
+
+    Prefect's runner gives up after some minutes without its server. Then `lost` is told why, and
+    another runner starts once the server answers.
+    """
+    is_embedded = not users_server()
+    with prefect_server(scheduling=True, port=port) as url:
+        has_started = False
+        while True:
+            was_ready, status = _run_schedules(configs, lambda: ready(url))
+            has_started, is_up = has_started or was_ready, api_fault() is None
+            # Neither a runner that cannot start nor a server of our own that has died will mend.
+            if not has_started or (is_up and not was_ready) or (is_embedded and not is_up):
+                break
+            if was_ready:
+                lost("its runner has stopped." if is_up else "Prefect does not answer.")
+            time.sleep(RESTART_SECONDS)
+            while not is_embedded and api_fault():
+                time.sleep(RESTART_SECONDS)
+    raise ServerError(f"the runner of the schedules has stopped, with status {status}.")
+
+
+def _run_schedules(configs: Sequence[Path], ready: Callable[[], None]) -> tuple[bool, int]:
+    """Whether the runner got as far as to be ready, and its exit status."""
     # Other commands silence Prefect, but here its log is the only sign of what runs.
     variables = {
         "MLFLOW_TRACKING_URI": Store().uri,
         "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "INFO",
     }
-    with prefect_server(scheduling=True, port=port) as url:
-        heard, told = os.pipe()
-        with open(heard, "rb") as news:
-            try:
-                runner = start_child(
-                    "foresift.flows.deployments",
-                    str(told),
-                    *map(str, configs),
-                    variables=variables,
-                    pass_fds=[told],
-                    stdin=subprocess.DEVNULL,
-                )
-            finally:
-                os.close(told)
-            try:
-                if (said := news.readline().decode().strip()) == READY:
-                    ready(url)
-                elif said:
-                    raise SettingsError(said)
-                status = runner.wait()
-            finally:
-                stop_child(runner, STOP_SECONDS)
-    raise ServerError(f"the runner of the schedules has stopped, with status {status}.")
+    heard, told = os.pipe()
+    with open(heard, "rb") as news:
+        try:
+            runner = start_child(
+                "foresift.flows.deployments",
+                str(told),
+                *map(str, configs),
+                variables=variables,
+                pass_fds=[told],
+                stdin=subprocess.DEVNULL,
+            )
+        finally:
+            os.close(told)
+        try:
+            if (said := news.readline().decode().strip()) == READY:
+                ready()
+            elif said:
+                raise SettingsError(said)
+            return said == READY, runner.wait()
+        finally:
+            stop_child(runner, STOP_SECONDS)
