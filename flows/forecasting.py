@@ -48,12 +48,12 @@ def forecast_flow(
                 close_crashed(run.run.store)
                 stages.find_champion(run)
                 stages.read(run)
-                stages.refit(run)
                 stages.monitor(run)
+                stages.refit(run)
                 stages.publish(run)
                 return stages.track(run)
 
-        done = forecast_with_selections(found, forecast, select_in_flow)
+        done = forecast_with_selections(found, forecast, select_in_flow, accept_data)
         delete_pruned(Store())
         return done
 

@@ -11,7 +11,8 @@ from prefect import flow
 
 from foresift.chain.ingest import Ingested
 from foresift.jobs.batches import record_chain
-from foresift.jobs.selection import read_data, select_directly
+from foresift.jobs.forecast import read_through_gate
+from foresift.jobs.selection import job_tags, select_directly
 from foresift.jobs.supervision import in_time, reporting_failure
 from foresift.production.jobs import JobSource
 from foresift.production.naming import claim_name
@@ -56,7 +57,10 @@ def _handed_over() -> _Handover | None:
 
 @flow(name="foresift-selection", persist_result=False, on_crashed=[report_crash])
 def selection_flow(
-    source: str, overrides: dict[str, Any] | None = None, out: str | None = None
+    source: str,
+    overrides: dict[str, Any] | None = None,
+    out: str | None = None,
+    accept_data: bool = False,
 ) -> Outcome:
     """Choose a model for each series and horizon, test the choice, and forecast with it.
 
@@ -64,6 +68,7 @@ def selection_flow(
         source: The absolute path of a YAML config or of a data file.
         overrides: Settings that replace the config's.
         out: A folder for the record, besides the MLflow run.
+        accept_data: Select on data for which the job's forecast would be held back.
     """
     note_deployment()
     with logging_to_prefect(), ExitStack() as stack:
@@ -73,14 +78,14 @@ def selection_flow(
             with _logging_refusal(Path(shown_source(source)).stem, own):
                 own, settings = claim_name(Store(), own, settings_of(source, overrides))
             stack.enter_context(in_time(settings, "select"))
-            given = _Handover(tags=own.tags())
+            given = _Handover(tags=job_tags(own, settings))
 
         def read() -> Ingested:
             """It takes no arguments: a data URL may carry a token that Prefect must not see."""
             if given.ingested:
                 return given.ingested
             with _logging_refusal(settings, own):
-                return read_data(settings)
+                return read_through_gate(settings, accept_data)
 
         tags = {**given.tags, **flow_tags()}
         with Recording(stage(read, "ingest")(), out, tags, given.parent, given.show) as recording:

@@ -2,8 +2,8 @@
 
 from prefect.events import emit_event
 
+from foresift.production.alerts import by_kind
 from foresift.production.forecasting import Forecast, ForecastRun
-from foresift.production.notifying import by_kind
 from foresift.production.registry import model_name
 from foresift.runtime.retries import with_retries
 from foresift.tasks.declaring import stage
@@ -23,13 +23,13 @@ def read(run: ForecastRun) -> None:
 
 
 @stage
-def refit(run: ForecastRun) -> None:
-    run.refit()
+def monitor(run: ForecastRun) -> None:
+    run.monitor()
 
 
 @stage
-def monitor(run: ForecastRun) -> None:
-    run.monitor()
+def refit(run: ForecastRun) -> None:
+    run.refit()
 
 
 @stage

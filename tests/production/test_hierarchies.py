@@ -30,7 +30,8 @@ def test_every_published_forecast_adds_up(job):
 
     wrong = late.assign(y=late.y.mask((late.shop == "n1") & (late["product"] == "tea"), 1e5))
     found = job.forecast(wrong, status=1)
-    assert (found["alerts"]["suspect"], found["rows"]) == (1, 0)
+    assert (found["alerts"]["suspect"], found["held"]) == (1, 1)
+    assert_adds_up(job.written().query("'2021-05' < ds < '2021-07-15'"), by="ds")
 
     job.configure(promotion={"rule": "always"}, reconcile="ols")
     job.receive(until(84))

@@ -27,7 +27,7 @@ def test_an_old_extract_in_other_units_is_held_back_until_it_is_accepted(job, we
         assert (found["alerts"]["suspect"], found["held"], found["rows"]) == (3, 3, 0)
         assert "--accept-data" in job.said and "held back" in webhook[-1]["message"]
     assert job.output.read_bytes() == content and len(Store().runs(job.name)) == 1
-    assert len(webhook) == 4 and len(Store().runs(job.name, "forecast", "FAILED")) == 2
+    assert len(webhook) == 2 and len(Store().runs(job.name, "forecast", "FAILED")) == 2
 
     job.configure(monitoring=None)
     assert job.forecast(old, "--accept-data")["rows"] == 9 and job.forecast()["held"] == 0
@@ -82,7 +82,9 @@ def test_a_dry_run_leaves_no_trace(job, webhook):
         return [path.read_bytes() for path in files], len(Store().search([])), len(webhook)
 
     before, dry = state(), ("forecast", job.name, "--dry-run", "--data", "whatif.csv")
-    assert job.call(*dry)["alerts"]["suspect"] == 2
+    found = job.call(*dry)
+    assert (found["alerts"]["suspect"], found["held"], found["rows"]) == (2, 3, 9)
+    assert "the forecast is held back" in found["held_because"]
     job.call(*dry, "--out", "elsewhere.csv")
     assert "another --out" in job.call(*dry, "--out", "out/forecasts.csv", status=2)
     assert len(pd.read_csv("elsewhere.csv")) == 9 and state() == before

@@ -3,34 +3,23 @@
 import numpy as np
 import pandas as pd
 import pytest
+from production.operating import Operator
 from production.simulated import AR_POOL, autoregression, frame, head
 from scipy import stats
 
-import foresift
 from foresift.production.checks import coverage_p_values, error_p_values
-from foresift.production.issued import issued_table
-from foresift.production.models import Models
-from foresift.production.monitoring import watch
 from foresift.production.scoring import metrics
 from foresift.tables import to_frame
 
 pytestmark = pytest.mark.filterwarnings("ignore::foresift.errors.ForesiftWarning")
 
 
-class Monitor:
+class Monitor(Operator):
     def __init__(self, table, **settings):
-        result = foresift.select(table, horizon=3, **AR_POOL | settings)
-        self.champion, self.settings, self.ledger = Models.of(result, ""), result.settings, None
+        super().__init__(table, horizon=3, **AR_POOL | settings)
 
     def see(self, table, now="1990-01-01"):
-        panel = self.champion.read(table, self.settings).panel
-        refitted, moment = self.champion.refit(panel), pd.Timestamp(now).value // 1_000
-        self.issued = issued_table("job", 1, panel, refitted, self.settings.levels)
-        self.found = watch(
-            panel, self.champion, refitted, self.issued, self.ledger, self.settings, moment
-        )
-        self.ledger = self.found.ledger
-        return {(alert.kind, alert.unique_id): alert.message for alert in self.found.alerts}
+        return self.deliver(table, now=now)
 
 
 def test_each_issued_forecast_is_scored_once_against_its_actual():
@@ -38,15 +27,15 @@ def test_each_issued_forecast_is_scored_once_against_its_actual():
     monitor, issued, scored = Monitor(head(table, 100)), [], []
     for length in (100, 100, 101, 103, 103, 110):
         monitor.see(head(table, length))
-        issued.append(to_frame(monitor.issued))
-        scored.append(to_frame(monitor.found.scored))
+        issued.append(monitor.published.drop(columns="flag"))
+        scored.append(to_frame(monitor.verdict.scored))
     expected = pd.concat(issued).drop_duplicates().merge(table).drop(columns="job")
     found = pd.concat(scored).sort_values(["cutoff", "unique_id", "h"], ignore_index=True)
     pd.testing.assert_frame_equal(found, expected, check_dtype=False)
 
     last = scored[-1].assign(error=lambda t: (t["y"] - t["forecast"]).abs())
     last["inside"] = last["y"].between(last["forecast-lo-80"], last["forecast-hi-80"])
-    logged = {(name, h): value for name, h, value in metrics(monitor.found.scored, (80,))}
+    logged = {(name, h): value for name, h, value in metrics(monitor.verdict.scored, (80,))}
     for h, rows in last.groupby("h"):
         assert logged["issued_mae", h] == pytest.approx(rows["error"].mean())
         assert logged["issued_coverage_80", h] == rows["inside"].mean()
@@ -57,14 +46,15 @@ def test_a_filled_gap_is_not_an_actual():
     monitor = Monitor(head(table, 100))
     monitor.see(head(table, 100))
     monitor.see(table.drop(index=101))
-    assert monitor.found.scored["h"].to_pylist() == [1, 3]
+    assert monitor.verdict.scored["h"].to_pylist() == [1, 3]
 
 
 def test_a_series_is_stale_when_its_next_value_is_two_periods_late():
-    table = frame(a=autoregression(96), b=autoregression(93))
+    table = frame(a=autoregression(96), b=autoregression(94))
     monitor = Monitor(table)
-    assert monitor.see(table, "2007-11-30") == {}
-    assert monitor.see(table, "2008-02-28") == {("stale", "b"): "It has no value after 2007-09-01."}
+    assert monitor.see(table, "2007-12-30") == {} and monitor.flags() == {"a": "", "b": "late"}
+    ((key, said),) = monitor.see(table, "2008-02-28").items()
+    assert key == ("stale", "b") and said.startswith("It has no value after 2007-10-01.")
     strict = Monitor(table, monitoring={"stale_after": "36h"})
     assert set(strict.see(table, "2008-01-03")) == {("stale", "a"), ("stale", "b")}
 
@@ -80,8 +70,9 @@ def test_a_series_that_goes_or_comes_is_reported():
     y = autoregression(100)
     monitor = Monitor(frame(a=y, b=y))
     monitor.see(frame(a=y, b=y))
-    assert set(monitor.see(frame(a=y, c=y))) == {("stale", "b"), ("no_champion", "c")}
-    assert set(monitor.see(frame(a=y, c=y))) == {("no_champion", "c")}
+    for _ in range(2):
+        assert set(monitor.see(frame(a=y, c=y))) == {("stale", "b"), ("no_champion", "c")}
+    assert set(monitor.deliver(frame(a=y, c=y), closed=("b",))) == {("no_champion", "c")}
 
 
 @pytest.mark.parametrize(
@@ -118,7 +109,7 @@ def test_errors_and_coverage_alert_on_the_series_that_broke_and_on_no_other():
 def test_a_model_that_no_longer_fits_raises_an_alert():
     y, noise = autoregression(400, (0.9,)), autoregression(100, (0.0,))
     monitor = Monitor(frame(a=noise, b=noise), candidates="mean", criteria=None, transform=["log"])
-    alerts = monitor.see(frame(a=np.append(noise, y), b=np.append(noise, -1)))
+    alerts = monitor.see(frame(a=np.append(noise, y), b=np.append(noise, -50)))
     assert "dependent" in alerts["fit", "a"] and "cannot be fitted" in alerts["fit", "b"]
 
 
@@ -152,13 +143,14 @@ def test_a_gross_change_is_suspect_and_an_ordinary_revision_is_not(kind):
         "zeroed lately": _changed(y, slice(-60, None), np.zeros_like),
         "one wild value": _changed(y, -5, lambda _: 1_000 * y.max()),
         "shorter": y[:-1],
+        "one wild new value": np.append(y, 1_000 * y.max()),
     }
     ordinary = {
         "rebased": y * 1.1,
         "noise": _changed(y, everything, lambda v: v + 0.05 * spread * rng.normal(size=200)),
         "late bookings": _changed(y, slice(-2, None), lambda v: v + 2 * spread),
         "one lost value": _changed(y, -5, np.zeros_like),
-        "longer": np.append(y, 1_000 * y.max()),
+        "a new record": np.append(y, 1.5 * y.max()),
     }
     monitor = Monitor(frame(**dict.fromkeys(gross | ordinary, y)), candidates="mean", criteria=None)
     monitor.see(frame(**dict.fromkeys(gross | ordinary, y)))

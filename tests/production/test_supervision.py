@@ -37,6 +37,7 @@ def test_alerts_and_failures_reach_a_webhook_and_its_secret_nothing_else(job, we
 
 
 def test_a_notification_that_fails_is_a_warning(job, monkeypatch):
+    monkeypatch.setattr("foresift.production.notifying.DELAYS", (0, 0))
     with answering(404) as (port, _):
         monkeypatch.setenv("no_proxy", "127.0.0.1")
         monkeypatch.setenv("FORESIFT_NOTIFY", f"json://127.0.0.1:{port}/sloe")

@@ -12,7 +12,7 @@ from foresift.data.report import listed
 from foresift.data.subtotals import without_subtotals
 from foresift.errors import DataError, SettingsError
 from foresift.hierarchy.aggregation import with_totals
-from foresift.hierarchy.ends import ending_in_zeros, out_of_step
+from foresift.hierarchy.ends import ending_in_zeros, have_ended, out_of_step
 from foresift.hierarchy.structure import TOP
 from foresift.settings.base import as_list
 from foresift.settings.reading import ReadSettings
@@ -25,7 +25,9 @@ def load_nodes(data: Any, reading: ReadSettings, job: Settings, horizon: int | N
         return load(data, reading, horizon, job.named_regressors())
     aligned = reading.model_copy(update={"align_ends": True})
     dataset = load(data, aligned, horizon, job.named_regressors())
-    panel = dataset.panel if reading.align_ends else ending_in_zeros(dataset.panel)
+    panel = dataset.panel
+    if not reading.align_ends:
+        panel = ending_in_zeros(panel, have_ended(panel) | (reading.align_ends is False))
     if problems := out_of_step(panel, horizon or 1):
         panel = without_series(panel, problems)
     panel, said = without_subtotals(_with_keys(_noting_bounds(panel, job), job))

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from foresift.production.forecasting import Forecast
 
 MOST_ROWS, MOST_ALERTS = 24, 10
+_SOURCES = {"data": "Data", "future": "Plan", "events": "Events"}
 _NOT_SHOWN = ["job", "cutoff", "version", "issued_at"]
 
 
@@ -25,13 +26,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--output",
         dest="output",
         metavar="FILE|URL",
-        help="write to this .csv or .parquet file, or database, in place of the job's 'output'",
+        help="write to this .csv, .parquet or .xlsx file, or database, in place of 'output'",
+    )
+    parser.add_argument(
+        "--as-of", metavar="DATE", help="forecast from the data up to this past date"
     )
     parser.add_argument("--strict", action="store_true", help="exit with 1 if there is an alert")
     parser.add_argument(
         "--dry-run",
         action="store_true",
-        help="forecast and check, but score, log and send nothing, and write only to --out",
+        help="say what would be held, but score, log and send nothing, and write only to --out",
     )
     parser.add_argument(
         "--accept-data", action="store_true", help="publish what the checks would hold back"
@@ -58,9 +62,12 @@ def _overrides(arguments: argparse.Namespace, *left_out: str) -> dict[str, Any]:
 
 
 def _forecast(arguments: argparse.Namespace) -> Forecast:
-    from foresift.jobs.forecast import forecast_directly, resolve_job
+    from foresift.jobs.forecast import fill_in, forecast_directly, resolve_job
     from foresift.jobs.supervision import reporting_failure
 
+    if arguments.as_of is not None:
+        job = resolve_job(arguments.job, _overrides(arguments))
+        return fill_in(job, arguments.as_of, arguments.accept_data)
     with reporting_failure(arguments.job):
         job = resolve_job(arguments.job, _overrides(arguments))
         if arguments.direct:
@@ -80,15 +87,18 @@ def _rehearse(arguments: argparse.Namespace) -> Forecast:
         own = resolve_job(arguments.job, _overrides(arguments, "output")).settings.output
         if own and job.settings.output and own.is_same_place(job.settings.output):
             raise SettingsError("a dry run does not write to the job's output. Name another --out.")
-    return rehearse(job, write=bool(arguments.output))
+    return rehearse(job, bool(arguments.output), arguments.accept_data, arguments.as_of)
 
 
 def _as_text(found: Forecast) -> str:
     from foresift.cli.champion import text_table
+    from foresift.production.alerts import by_kind, summary
     from foresift.tables import to_frame
 
     shown = to_frame(found.forecasts[:MOST_ROWS].drop_columns(_NOT_SHOWN))
-    lines = [f"{found.job}: forecast by version {found.version} of the champion", ""]
+    shown = shown if shown["flag"].any() else shown.drop(columns="flag")
+    lines = [f"{found.job}: forecast by version {found.version} of the champion"]
+    lines += [*(f"{_SOURCES[key]}: {source}" for key, source in found.sources.items()), ""]
     lines.append(text_table(shown) if len(shown) else "Nothing is published.")
     if (more := len(found.forecasts) - MOST_ROWS) > 0:
         lines.append(f"… and {more:,} more rows")
@@ -100,11 +110,14 @@ def _as_text(found: Forecast) -> str:
         lines.append(
             f"… and {more:,} more alerts" + ", which the MLflow run lists" * bool(found.kept)
         )
+    lines += map(summary, by_kind(found.notes).values())
     if found.scored:
         lines.append(f"Earlier forecasts scored: {found.scored:,}")
     if len(found.forecasts) and (place := found.output or found.kept):
         lines.append(f"Forecasts: {place}")
     if found.kept is None:
+        hold = found.would_hold
+        lines.append(f"In a real run, {hold.reason}" if hold else "A real run would hold nothing.")
         return "\n".join([*lines, "A dry run: the job is as it was."])
     return "\n".join([*lines, whereabouts(found.run_id, found.link, found.outage)])
 
@@ -112,7 +125,7 @@ def _as_text(found: Forecast) -> str:
 def _as_json(found: Forecast) -> str:
     from foresift.tables import to_frame
 
-    shown = to_frame(found.forecasts[:MOST_ROWS])
+    shown, hold = to_frame(found.forecasts[:MOST_ROWS]), found.would_hold or found.hold
     facts = {
         "name": found.job,
         "version": found.version,
@@ -123,9 +136,12 @@ def _as_json(found: Forecast) -> str:
         "first_totals": found.totals[:MOST_ROWS].to_pylist() if found.totals else [],
         "output": found.output,
         "kept": found.kept and str(found.kept),
-        "held": len(found.hold.series) if found.hold else 0,
+        "held": len(hold.series) if hold else 0,
+        "held_because": hold and hold.reason,
+        "sources": found.sources,
         "scored": found.scored,
         "alerts": dict(Counter(alert.kind for alert in found.alerts)),
         "first_alerts": [alert._asdict() for alert in found.alerts[:MOST_ALERTS]],
+        "notes": dict(Counter(note.kind for note in found.notes)),
     }
     return as_json(facts, found, **({} if found.kept else {"state": "dry run"}))

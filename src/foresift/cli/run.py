@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import json
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from foresift.cli.model_flags import add_model_flags, with_model_flags
@@ -11,8 +12,11 @@ from foresift.cli.read_flags import add_read_flags, read_overrides
 from foresift.cli.running import add_running_flags, orchestration, running_overrides, whereabouts
 
 if TYPE_CHECKING:
+    from foresift.chain.ingest import Ingested
     from foresift.result import Result
-    from foresift.tracking.recording import Outcome
+    from foresift.settings.schema import Settings
+
+_PLACE = ("run_id", "record", "state", "link", "outage", "champion")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,7 +30,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--decision", help="a selector's name, best or combine")
     parser.add_argument("--seed", type=int, metavar="N", help="seeds every simulation")
-    parser.add_argument("--out", metavar="DIR", help="write the tables and the record here")
+    parser.add_argument(
+        "--out",
+        metavar="DIR|FILE.xlsx",
+        help="write the record to this folder, or a workbook to this file",
+    )
+    parser.add_argument(
+        "--dry-run",
+        action="store_true",
+        help="select and report, but log nothing and leave every job as it is",
+    )
     add_running_flags(parser)
     add_model_flags(parser)
     add_read_flags(parser)
@@ -37,27 +50,49 @@ def run(arguments: argparse.Namespace) -> int:
 
     settings = settings_of(arguments.source, _overrides(arguments))
 
-    from foresift.jobs.selection import check_setup, read_data, select_directly
+    from foresift.jobs.selection import (
+        check_setup,
+        job_tags,
+        read_data,
+        select_directly,
+        select_in_memory,
+    )
     from foresift.jobs.supervision import in_time, reporting_failure
     from foresift.production.jobs import JobSource
     from foresift.production.naming import claim_name
+    from foresift.report.workbook import check_workbook, is_workbook
     from foresift.tracking.store import Store
 
+    workbook = arguments.out if is_workbook(arguments.out) else None
+    out, shown = None if workbook else arguments.out, partial(_show, arguments, workbook)
+
+    def read(settings: Settings) -> Ingested:
+        ingested = read_data(settings)
+        if workbook:
+            check_workbook(workbook, len(ingested.panel) * ingested.plan.horizon)
+        return ingested
+
+    if arguments.dry_run:
+        check_setup(settings, out)
+        shown(result := select_in_memory(read(settings)))
+        place = dict.fromkeys(_PLACE) | {"record": out and result.save(out), "state": "dry run"}
+        return _finish(arguments, result, place, workbook, "A dry run: every job is as it was.")
     with reporting_failure(arguments.source, _overrides(arguments)), in_time(settings, "select"):
-        check_setup(settings, arguments.out)
+        check_setup(settings, out)
         source = JobSource(arguments.source, _overrides(arguments))
         source, settings = claim_name(Store(), source, settings)
-        ingested = read_data(settings)
-        show = None if arguments.json else _show
+        ingested = read(settings)
+        tags = job_tags(source, settings)
         with orchestration(arguments.direct):
             if arguments.direct:
-                outcome = select_directly(ingested, arguments.out, source.tags(), show=show)
+                outcome = select_directly(ingested, out, tags, show=shown)
             else:
                 from foresift.flows.selection import select_in_flow
 
-                outcome = select_in_flow(ingested, arguments.out, source.tags(), show=show)
-            print(_as_json(outcome) if arguments.json else _as_text(outcome), flush=True)
-    return 0
+                outcome = select_in_flow(ingested, out, tags, show=shown)
+            place = {key: getattr(outcome, key) for key in _PLACE}
+            logged = whereabouts(outcome.run_id, outcome.link, outcome.outage)
+            return _finish(arguments, outcome.result, place, workbook, logged)
 
 
 def _overrides(arguments: argparse.Namespace) -> dict[str, Any]:
@@ -70,28 +105,30 @@ def _overrides(arguments: argparse.Namespace) -> dict[str, Any]:
     )
 
 
-def _show(result: Result) -> None:
+def _show(arguments: argparse.Namespace, workbook: str | None, result: Result) -> None:
+    """As soon as there is a result, whatever becomes of the run."""
+    from foresift.report.sheets import save_workbook
     from foresift.report.terminal import summary_text
 
-    print(summary_text(result).rstrip(), end="\n\n", flush=True)
+    if not arguments.json:
+        print(summary_text(result).rstrip(), end="\n\n", flush=True)
+    if workbook:
+        save_workbook(result, workbook)
 
 
-def _as_text(outcome: Outcome) -> str:
-    place = whereabouts(outcome.run_id, outcome.link, outcome.outage)
-    if outcome.champion:
-        place = f"Champion: {outcome.champion}\n{place}"
-    return f"Record: {outcome.record}\n{place}"
-
-
-def _as_json(outcome: Outcome) -> str:
+def _finish(
+    arguments: argparse.Namespace,
+    result: Result,
+    place: dict[str, Any],
+    workbook: str | None,
+    last_line: str,
+) -> int:
     from foresift.report.terminal import summary_dict
 
-    place = {
-        "run_id": outcome.run_id,
-        "record": str(outcome.record),
-        "state": outcome.state,
-        "link": outcome.link,
-        "outage": outcome.outage,
-        "champion": outcome.champion,
-    }
-    return json.dumps(summary_dict(outcome.result) | place, indent=2)
+    place = place | {"workbook": workbook}
+    if arguments.json:
+        print(json.dumps(summary_dict(result) | place, indent=2, default=str), flush=True)
+    else:
+        named = (key for key in ("record", "workbook", "champion") if place[key])
+        print(*(f"{key.title()}: {place[key]}" for key in named), last_line, sep="\n", flush=True)
+    return 0

@@ -1,7 +1,9 @@
 """A panel with its totals. Its series all end on one date, and share the dates before it."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import combinations, pairwise, product
 from typing import Any
 
 import numpy as np
@@ -10,7 +12,7 @@ from foresift.arrays import Floats, Ints, offsets_of, ranges
 from foresift.data.panel import Panel
 from foresift.data.report import counted, listed
 from foresift.errors import DataError
-from foresift.hierarchy.structure import Structure, node_name, totals_of
+from foresift.hierarchy.structure import ANY, TOP, Structure, are_totals, node_name, totals_of
 from foresift.settings.hierarchy import Groups
 
 MOST_FILLED = 0.1
@@ -61,6 +63,33 @@ def with_totals(panel: Panel, groups: Groups) -> Panel:
         },
         keys=keys,
     )
+
+
+def parts_of(panel: Panel) -> Panel:
+    """A hierarchy's panel without its totals."""
+    return panel.take(np.flatnonzero(~are_totals(panel.keys)))
+
+
+def is_total(name: str) -> bool:
+    """Of a node that is known only by its id."""
+    return name == TOP or ANY in name.split("/")
+
+
+def parts_by_total(parts: Iterable[str], columns: int) -> dict[str, list[str]]:
+    """Some series' ids, under each total that a hierarchy with so many id columns can have."""
+    held = defaultdict(list)
+    for part in sorted(parts):
+        for total in sorted(set(_totals_above(part, columns))):
+            held[total].append(part)
+    return dict(held)
+
+
+def _totals_above(part: str, columns: int) -> Iterator[str]:
+    pieces = part.split("/")
+    # A key may itself hold a slash, so every way of dividing the id is tried.
+    for cuts in combinations(range(1, len(pieces)), columns - 1):
+        keys = ["/".join(pieces[a:b]) for a, b in pairwise((0, *cuts, len(pieces)))]
+        yield from (node_name(node) for node in product(*((key, "") for key in keys)) if "" in node)
 
 
 class _Adding:

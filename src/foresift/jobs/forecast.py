@@ -5,13 +5,19 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from foresift.errors import SettingsError
-from foresift.jobs.selection import read_data, select_directly
+from foresift.chain.ingest import Ingested
+from foresift.chain.refusals import without_series
+from foresift.data.report import listed
+from foresift.errors import DataError, ForesiftError, SettingsError
+from foresift.hierarchy.aggregation import parts_of, with_totals
+from foresift.jobs.selection import job_tags, read_data, select_directly
 from foresift.jobs.supervision import in_time, mark_reported
+from foresift.production.alerts import OF_THE_INPUT, by_kind, summary
 from foresift.production.forecasting import Forecast, ForecastRun, HeldBack
 from foresift.production.jobs import JobSource, find_job, known_source, remembered
+from foresift.production.models import ModelError
 from foresift.production.naming import claim_name
-from foresift.production.notifying import by_kind, notify, summary
+from foresift.production.notifying import notify, send_heartbeat
 from foresift.production.pruning import prune_after_run
 from foresift.production.registry import Registry
 from foresift.runtime.retries import with_retries
@@ -21,6 +27,10 @@ from foresift.tracking.faults import StoreDown
 from foresift.tracking.store import Store
 
 logger = logging.getLogger(__name__)
+
+
+class SelectionHeld(ForesiftError):
+    exit_status = 1
 
 
 class Job(NamedTuple):
@@ -51,7 +61,7 @@ def resolve_job(given: str, overrides: Mapping[str, Any] | None) -> Job:
 
 
 def forecast_with_selections(
-    job: Job, forecast: Callable[[], Forecast], select: Callable[..., Any]
+    job: Job, forecast: Callable[[], Forecast], select: Callable[..., Any], accept_data: bool
 ) -> Forecast:
     """Forecast, after a first selection if there has been none, and before one if an alert asks.
 
@@ -62,7 +72,8 @@ def forecast_with_selections(
 
     def select_now() -> None:
         with in_time(settings, "select"):
-            logger.info("Champion: %s", select(read_data(settings), tags=source.tags()).champion)
+            ingested = read_through_gate(settings, accept_data)
+            logger.info("Champion: %s", select(ingested, tags=job_tags(source, settings)).champion)
 
     def forecast_now() -> Forecast:
         with in_time(settings, "forecast"):
@@ -83,11 +94,12 @@ def forecast_with_selections(
         champion = Registry(store, name).last_fetched()
         if champion and champion[0].number != found.version:
             again = forecast_now()
-            if again.hold:
-                _announce(again, settings)
+            _announce(again, settings)
             found = replace(again, alerts=found.alerts, scored=found.scored)
     if not found.outage:
         prune_after_run(store, name, settings.retention, selected=False)
+    if found.hold is None:
+        send_heartbeat(settings.notify)
     return _unless_held(found)
 
 
@@ -95,9 +107,8 @@ def _announce(found: Forecast, settings: Settings) -> None:
     for alerts in by_kind(found.alerts).values():
         logger.warning("%s", summary(alerts))
     link = found.link if Store().is_served else None
-    notify(
-        settings.notify, found.job, found.alerts, found.hold.reason if found.hold else None, link
-    )
+    if found.news:
+        notify(settings.notify, found.job, found.news.alerts, found.news.failure, link)
 
 
 def _unless_held(found: Forecast) -> Forecast:
@@ -114,21 +125,72 @@ def forecast_directly(job: Job, accept_data: bool = False) -> Forecast:
     def forecast() -> Forecast:
         return _stages(ForecastRun(job.settings, job.fault, accept_data=accept_data))
 
-    return forecast_with_selections(job, forecast, select_directly)
+    return forecast_with_selections(job, forecast, select_directly, accept_data)
 
 
-def rehearse(job: Job, write: bool) -> Forecast:
+def rehearse(
+    job: Job, write: bool, accept_data: bool = False, as_of: str | None = None
+) -> Forecast:
     """Forecast and check, but change nothing of the job's. `write` keeps the settings' output."""
     Store().require()
     settings = job.settings if write else job.settings.model_copy(update={"output": None})
-    return _unless_held(_stages(ForecastRun(settings, job.fault, dry_run=True)))
+    return _unless_held(_stages(ForecastRun(settings, job.fault, None, accept_data, True, as_of)))
+
+
+def fill_in(job: Job, as_of: str, accept_data: bool = False) -> Forecast:
+    """The forecast from a past date. It never takes the place of the job's latest in its output."""
+    settings, output = job.settings, job.settings.output
+    Store().require()
+    if output and not output.accumulates and "output" not in job.source.overrides:
+        logger.warning("the output keeps only the latest forecast, so this one is left out.")
+        settings = settings.model_copy(update={"output": None})
+    with in_time(settings, "forecast"):
+        return _unless_held(
+            _stages(ForecastRun(settings, job.fault, None, accept_data, past_date=as_of))
+        )
+
+
+def read_through_gate(settings: Settings, accept_data: bool = False) -> Ingested:
+    """The data for a selection that nobody watches. Series whose forecasts would be held for their
+    data take no part, and so keep their champion. If most would, there is no selection."""
+    ingested = read_data(settings)
+    if accept_data or not known_source(Store(), str(settings.name))[0]:
+        return ingested
+    try:
+        with ForecastRun(settings, None, dry_run=True) as run:
+            run.find_champion()
+            with_retries(run.read)
+            run.monitor()
+    except (ModelError, DataError, StoreDown) as error:
+        # A selection is the remedy for a job that has no champion, or has outgrown it.
+        logger.warning("the data is not checked before this selection: %s", error)
+        return ingested
+    gate, panel = run.gate, ingested.panel
+    hold = gate.hold([alert for alert in gate.alerts if alert.kind in OF_THE_INPUT - {"mismatch"}])
+    lost = set(gate.lost()) if gate.hold(gate.alerts, accepted=True) is None else set()
+    if lost or (hold and hold.whole):
+        cause = (
+            next(a for a in gate.alerts if a.unique_id in lost) if lost else hold and hold.reason
+        )
+        raise SelectionHeld(
+            f"there is no selection on this data. {cause} `foresift run` selects regardless."
+        )
+    if hold is None:
+        return ingested
+    logger.warning("%s take no part in this selection: %s", listed(hold.series, 3), hold.reason)
+    panel = parts_of(panel) if settings.hierarchy else panel
+    held = {i: "Its data is held back." for i, name in enumerate(panel.ids) if name in hold.series}
+    panel = without_series(panel, held)
+    return replace(
+        ingested, panel=with_totals(panel, settings.hierarchy) if settings.hierarchy else panel
+    )
 
 
 def _stages(run: ForecastRun) -> Forecast:
     with run:
         run.find_champion()
         with_retries(run.read)
-        run.refit()
         run.monitor()
+        run.refit()
         with_retries(run.publish)
         return run.track()

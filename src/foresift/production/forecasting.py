@@ -9,7 +9,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, get_args
@@ -18,26 +18,26 @@ import pyarrow as pa
 from threadpoolctl import threadpool_limits
 
 from foresift.chain.ingest import ingest
-from foresift.data.panel import Panel
 from foresift.data.storage import fingerprint
 from foresift.environment import usable_cores
-from foresift.errors import ForesiftError
-from foresift.production import ledger, scoring
+from foresift.errors import ForesiftError, SettingsError
+from foresift.production import as_of, ledger, scoring
+from foresift.production.accuracy import accuracy_table, scored_forecasts
+from foresift.production.alerts import Alert, Hold, alert_table
 from foresift.production.champion_changes import JUDGED_TAG, VERSION_TAG, challenge, recorded
-from foresift.production.holding import Hold, hold_of, only, setting_aside, without
-from foresift.production.issued import issued_table, stamped
-from foresift.production.jobs import latest_selection
-from foresift.production.mismatch import mismatches
+from foresift.production.gate import Gate, first_ledger, read_delivery
+from foresift.production.issued import stamped
+from foresift.production.jobs import latest_selection, sources_of
 from foresift.production.models import ModelError
-from foresift.production.monitoring import Alert, calendar_of, watch
-from foresift.production.output import write_output
+from foresift.production.notifying import News, news_of
+from foresift.production.output import write_output, write_sheets
 from foresift.production.registry import Registry
 from foresift.production.table_file import write_table
 from foresift.settings.notify import AlertKind
 from foresift.settings.schema import Settings
 from foresift.tables import words
 from foresift.tracking.faults import StoreDown, StoreError, StoreRefused
-from foresift.tracking.recording import DATA_TAG, as_params, shown_source
+from foresift.tracking.recording import DATA_TAG, as_params
 from foresift.tracking.spool import Place, TrackedRun, now, waiting
 from foresift.tracking.store import Store
 
@@ -49,6 +49,8 @@ logger = logging.getLogger(__name__)
 MOST_ROWS_IN_CSV = 100_000
 LONGEST_OUTAGE_HOURS = 24
 """An outage is alerted once a run has waited this long for upload."""
+RUNS_IN_WORKBOOK = 30
+"""A workbook shows the accuracy of so many runs, each of which is a download."""
 HELD_TAG = "foresift.held"
 
 
@@ -72,6 +74,12 @@ class Forecast(Place):
     hold: Hold | None = None
     totals: pa.Table | None = None
     """If the job has `totals`."""
+    notes: list[Alert] = field(default_factory=list)
+    news: News | None = None
+    """What nobody has been told yet."""
+    sources: dict[str, str] = field(default_factory=dict)
+    would_hold: Hold | None = None
+    """In a dry run, which holds only for a mismatch: what a real one would hold."""
 
 
 class HeldBack(ForesiftError):
@@ -91,16 +99,20 @@ class ForecastRun:
         tags: Mapping[str, str] | None = None,
         accept_data: bool = False,
         dry_run: bool = False,
+        past_date: str | None = None,
     ) -> None:
-        """A `fault` that is already known saves waiting for MLflow again."""
+        """A `fault` that is already known saves waiting for MLflow again. A run as of a `past_date`
+        neither reads the ledger nor changes it."""
         self.settings, self.job, store = settings, str(settings.name), Store()
         shown = settings.model_dump(mode="json", include={"levels", "output", "monitoring"})
-        params = as_params(shown) | {"data": shown_source(settings.data)}
+        self._sources = sources_of(settings)
+        params = as_params(shown) | self._sources
+        tags = {**(tags or {}), **({as_of.TAG: past_date} if past_date else {})}
         params |= {"accept_data": "true"} if accept_data else {}
         self.run = TrackedRun(store, self.job, ledger.KIND, settings.experiment, params, tags)
         self.run.fault = fault
         self.registry = Registry(store, self.job)
-        self._accept_data, self._dry_run = accept_data, dry_run
+        self._accept_data, self._dry_run, self._as_of = accept_data, dry_run, past_date
         self._lock_seconds = settings.time_limits.lock.total_seconds()
         self._selection: Run | None = None
         self._output: str | None = None
@@ -153,48 +165,53 @@ class ForecastRun:
             logger.info("Champion: %s", said)
 
     def read(self) -> None:
-        logger.info("Reading %s", shown_source(self.settings.data))
-        dataset = self.champion.read(None, self.settings)
-        self.panel, self._data = dataset.panel, fingerprint(dataset.panel)
+        logger.info("Reading %s", " and ".join(self._sources.values()))
+        self._dataset = dataset = read_delivery(self.champion, self.settings)
+        self._data = fingerprint(dataset.panel)
         self.run.entry.tags |= {DATA_TAG: self._data, VERSION_TAG: str(self.version.number)}
         self.run.entry.tags["foresift.source_sha256"] = dataset.report.source_sha256
 
-    def refit(self) -> None:
-        logger.info("Refitting version %d of the champion", self.version.number)
-        workers, levels = self.settings.workers or usable_cores(), self.settings.levels
-        with ThreadPoolExecutor(workers) as threads, threadpool_limits(1, "blas"):
-            self._refitted = self.champion.refit(self.panel, mapper=threads.map)
-        self._made = issued_table(self.job, self.version.number, self.panel, self._refitted, levels)
-        # A longer total is a mismatch, which holds the whole forecast back.
-        steps = [k for k in self.settings.totals if k <= self.champion.task["horizon"]]
-        self._totals = self._refitted.totals(self.panel, steps, levels) if steps else None
-
     def monitor(self) -> None:
-        """Check everything before anything is written."""
-        panel, settings, moment = self.panel, self.settings, time.time_ns() // 1_000
-        before = ledger.recall(self.run, calendar_of(panel))
-        selected_on = None if before else self._selected_on()
-        found = watch(
-            panel, self.champion, self._refitted, self._made, before, settings, moment, selected_on
+        """Check the input."""
+        dataset, settings, self._moment = self._dataset, self.settings, time.time_ns() // 1_000
+        if self._as_of:
+            self._moment = as_of.instant_of(self._as_of, dataset.panel)
+            dataset, settings = as_of.delivery_at(self._moment, dataset, self.champion, settings)
+            before = ledger.Ledger.empty(dataset.panel)
+        else:
+            before = ledger.recall(self.run, dataset.panel) or self._first_ledger()
+        self.gate = Gate(
+            dataset, self.champion, self.version.number, before, settings, self._moment
         )
-        unfit = [Alert("mismatch", "", m) for m in mismatches(self.champion, settings, panel.ids)]
-        found = replace(found, alerts=[*unfit, *found.alerts, *self._tracking_alerts()])
-        accepted, linked = self._accept_data or self._dry_run, self.champion.settings.reconciles
-        self._hold = hold_of(found.alerts, panel.ids, settings.monitoring, accepted, linked)
-        self._watch = setting_aside(found, self._hold.distrusted if self._hold else [])
+        self.gate.alerts += self._tracking_alerts()
+        if seen := as_of.seen_notes(dataset.panel, self.champion) if self._as_of else []:
+            if settings.output and not settings.output.history:
+                raise SettingsError(
+                    f"the champion has seen data from after {self._as_of}, and the output has no"
+                    " column to say so. Set 'history: true', or give a later date or another --out."
+                )
+            self.gate.alerts += seen
 
-    def _selected_on(self) -> Panel | None:
-        """The data of the latest selection, if its record has it."""
-        if self._selection is None:
-            return None
-        store, panel = self.run.store, None
-        with (
-            suppress(ForesiftError),
-            store.reaching(),
-            recorded(store, self._selection.info.run_id) as result,
-        ):
-            panel = result.panel
-        return panel if panel and calendar_of(panel) == calendar_of(self.panel) else None
+    def _first_ledger(self) -> ledger.Ledger:
+        store, selected_on, forecasts = self.run.store, None, None
+        with suppress(ForesiftError), store.reaching(), ExitStack() as stack:
+            if self._selection is not None:
+                result = stack.enter_context(recorded(store, self._selection.info.run_id))
+                selected_on, forecasts = result.panel, result.tables["forecasts"]
+        return first_ledger(self._dataset.panel, selected_on, forecasts, self._moment)
+
+    def refit(self) -> None:
+        """Forecast, and check the forecasts, before anything is written."""
+        logger.info("Refitting version %d of the champion", self.version.number)
+        workers, before = self.settings.workers or usable_cores(), self.gate.delivery.before
+        with ThreadPoolExecutor(workers) as threads, threadpool_limits(1, "blas"):
+            self._verdict = real = self.gate.judge(self._accept_data, threads.map)
+            if self._dry_run and real.hold:
+                self._verdict = self.gate.judge(True, threads.map)
+        self._would_hold = real.hold if self._dry_run else None
+        is_new = before.version != self.version.number
+        told = before.told, self.settings.notify, self._moment
+        self._news = news_of(real.alerts, real.hold, *told, is_new)
 
     def _tracking_alerts(self) -> list[Alert]:
         if (fault := self.run.fault) is None:
@@ -204,25 +221,44 @@ class ForecastRun:
         return [Alert("tracking", "", str(fault))] * (is_long or isinstance(fault, StoreRefused))
 
     def publish(self) -> None:
-        made, output = stamped(self._made, datetime.now(UTC)), self.settings.output
-        held = self._hold.series if self._hold else []
-        self.issued = without(made, held)
-        self._totals = self._totals and without(self._totals, held)
+        verdict, output, moment = self._verdict, self.settings.output, datetime.now(UTC)
+        self.issued = stamped(verdict.forecasts, moment)
         if not self._dry_run:
             self._kept = self._attach("forecasts", self.issued)
-            if self._totals:
-                self._attach("totals", self._totals)
-            if held:
-                self._attach("held", only(made, held))
-        if output is not None and len(self.issued):
-            self._output = write_output(output, self.job, self.issued, held, self._lock_seconds)
+            if verdict.totals:
+                self._attach("totals", _by_steps(verdict.totals))
+            if len(verdict.held):
+                self._attach("held", stamped(verdict.held, moment))
+        if output is None or not len(self.issued):
+            return
+        if output.is_workbook:
+            totals, accuracy = verdict.totals and _by_steps(verdict.totals), self._accuracy()
+            has_top = self.gate.delivery.has_totals
+            self._output = write_sheets(output, verdict, self.issued, totals, accuracy, has_top)
+        else:
+            rest = verdict.spared, self._lock_seconds
+            self._output = write_output(output, self.job, self.issued, *rest)
+            if output.totals and verdict.totals:
+                write_output(output.of_totals(), self.job, stamped(verdict.totals, moment), *rest)
+
+    def _accuracy(self) -> pa.Table:
+        """By series, of the latest runs that MLflow has."""
+        with suppress(StoreDown):
+            if self.run.fault is None:
+                job = self._dataset.panel, self.champion, self.settings
+                if len(scored := scored_forecasts(self.run.store, *job, RUNS_IN_WORKBOOK)):
+                    table = accuracy_table(scored, "series").rename(columns={"series": "unique_id"})
+                    return pa.Table.from_pandas(table)
+        return pa.table({"unique_id": words([])})
 
     def track(self) -> Forecast:
-        run, alerts, hold = self.run, self._watch.alerts, self._hold
+        run, verdict, news = self.run, self._verdict, self._news
+        alerts, hold = verdict.alerts, verdict.hold
         if not self._dry_run:
             was_down = run.fault is not None
             self._log()
-            alerts = alerts if was_down else [*alerts, *self._tracking_alerts()]
+            late = [] if was_down else self._tracking_alerts()
+            alerts, news = [*alerts, *late], news._replace(alerts=[*news.alerts, *late])
         kinds = {alert.kind for alert in alerts}
         # Selecting again on the same data would only choose the same models.
         is_new = self._selection and self._selection.data.tags.get(DATA_TAG) != self._data
@@ -235,30 +271,35 @@ class ForecastRun:
             version=self.version.number,
             forecasts=self.issued,
             alerts=alerts,
-            scored=0 if self._dry_run else len(self._watch.scored),
+            scored=0 if self._dry_run else len(verdict.scored),
             output=self._output,
             kept=run.artifacts / self._kept if self._kept else None,
             wants_selection=may_help and not kinds.isdisjoint(self.settings.monitoring.reselect_on),
             selection_may_help=may_help,
             hold=hold,
-            totals=self._totals,
+            totals=verdict.totals and _by_steps(verdict.totals),
+            notes=verdict.notes,
+            news=news,
+            sources=self._sources,
+            would_hold=self._would_hold,
             run_id=run.run_id,
             link=run.link,
             outage=run.outage,
         )
 
     def _log(self) -> None:
-        run, settings, found, hold = self.run, self.settings, self._watch, self._hold
+        run, settings, found, hold = self.run, self.settings, self._verdict, self._verdict.hold
         counts = Counter(alert.kind for alert in found.alerts)
         metrics = [(f"alerts_{kind}", 0, float(counts[kind])) for kind in get_args(AlertKind)]
         metrics += scoring.metrics(found.scored, settings.levels)
         self._attach("scored", found.scored)
-        columns = {name: [a[i] for a in found.alerts] for i, name in enumerate(Alert._fields)}
-        self._attach("alerts", pa.table({name: words(cells) for name, cells in columns.items()}))
+        self._attach("alerts", alert_table(found.alerts))
+        self._attach("notes", alert_table(found.notes))
         tags = {"foresift.alerts": json.dumps(counts)} | ({HELD_TAG: hold.reason} if hold else {})
-        if len(found.ledger.series):
+        if not self._as_of:
             with self._writing():
-                tags |= ledger.keep(run, found.ledger, settings.record.data)
+                remembered = replace(found.ledger, told=self._news.told)
+                tags |= ledger.keep(run, remembered, settings.record.data)
         run.finish(metrics, **tags)
         if hold and hold.whole:
             run.fail(hold.reason)
@@ -280,3 +321,9 @@ class ForecastRun:
             raise StoreError(
                 f"cannot write to {self.run.store.home}: {error.strerror}. Free some space there."
             ) from None
+
+
+def _by_steps(totals: pa.Table) -> pa.Table:
+    """With the columns that a selection's totals have."""
+    numbers = [name for name in totals.column_names if name.startswith("forecast")]
+    return totals.select(["unique_id", "h", *numbers]).rename_columns({"h": "steps"})

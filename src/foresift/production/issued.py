@@ -5,15 +5,21 @@ from datetime import datetime
 import numpy as np
 import pyarrow as pa
 
+from foresift.arrays import Flags
 from foresift.chain.refit import Refitted
 from foresift.data.panel import Panel
+from foresift.data.series.rows import look_up
 from foresift.errors import ForesiftError
-from foresift.production.rows import by_series, series_in
+from foresift.production.rows import NEVER, by_series, instants, series_in
 from foresift.tables import text, to_frame
 
 KEY = ("job", "unique_id", "cutoff", "h")
 """No two rows of an output agree in all of these."""
 ISSUED_AT, MOMENT = "issued_at", pa.timestamp("us", "UTC")
+FLAG = "flag"
+"""The kinds of the gate's alerts and notes about a row's series."""
+HISTORY = (ISSUED_AT, FLAG)
+"""The columns that the outputs of earlier releases may lack."""
 SUPERSEDED = "superseded"
 """Names the place beside an output for the rows that were replaced."""
 
@@ -36,14 +42,31 @@ def issued_table(
     )
 
 
+def issued_totals(totals: pa.Table, forecasts: pa.Table) -> pa.Table:
+    """Each sum of the first steps, with the columns of the forecast for the last of them."""
+    ids = forecasts["unique_id"].unique().to_pylist()
+    steps = series_in(ids, totals), totals["steps"].to_numpy()
+    table = forecasts.take(look_up(*steps, series_in(ids, forecasts), forecasts["h"].to_numpy()))
+    names = [n for n in table.column_names if n in totals.column_names or "forecast" not in n]
+    return pa.table({n: (totals if n in totals.column_names else table)[n] for n in names})
+
+
+def same_cutoff(earlier: pa.Table, forecasts: pa.Table) -> Flags:
+    """By earlier row: its series is forecast again from the same cutoff."""
+    ids = forecasts["unique_id"].unique().to_pylist()
+    cutoffs = np.append(instants(forecasts["cutoff"])[by_series(ids, forecasts)], NEVER)
+    return np.asarray(instants(earlier["cutoff"]) == cutoffs[series_in(ids, earlier)])
+
+
 def stamped(forecasts: pa.Table, moment: datetime) -> pa.Table:
     second = pa.scalar(moment.replace(microsecond=0), MOMENT)
-    return forecasts.append_column(ISSUED_AT, pa.repeat(second, len(forecasts)))
+    place = len(forecasts.column_names) - (FLAG in forecasts.column_names)
+    return forecasts.add_column(place, ISSUED_AT, pa.repeat(second, len(forecasts)))
 
 
 def is_optional(column: str) -> bool:
     """Whether one output may have this column and another not."""
-    return column == ISSUED_AT or column.startswith("forecast-")
+    return column in HISTORY or column.startswith("forecast-")
 
 
 def reissue(forecasts: pa.Table, earlier: pa.Table) -> tuple[pa.Table, list[str]]:

@@ -14,7 +14,9 @@ from foresift.errors import SettingsError, suggest
 from foresift.files import read_json, write_json
 from foresift.production.registry import Registry
 from foresift.settings.loading import CONFIG_SUFFIXES, absolute_place
-from foresift.settings.reading import is_url
+from foresift.settings.reading import is_database, is_url
+from foresift.settings.schema import Settings
+from foresift.settings.yaml_file import read_config
 from foresift.tracking.faults import StoreDown
 from foresift.tracking.store import JOB_TAG, Store, file_name, having, job_key
 
@@ -24,6 +26,9 @@ if TYPE_CHECKING:
 SOURCE_TAG = "foresift.job_source"
 """A selection with this tag challenges its job's champion; one of an experiment has none. The
 registered model has a copy, which outlives the runs."""
+READS_TAG = "foresift.reads"
+"""The `sources_of` such a selection."""
+_PLAN = {"future", "future_query"}
 _PLACES = ("data", "future", "output")
 
 
@@ -70,13 +75,38 @@ class JobSource:
         key = self.url_key or (job_key(self.source) if "=…" in _shown(self.source) else None)
         return JobSource(_shown(self.source), self.overrides | places, key, self.unchecked)
 
+    def lasting(self) -> JobSource:
+        """What later runs of the job start from. A plan in place of the config's own is a question
+        of what if, and holds for one run."""
+        if not (self.is_config and _PLAN & self.overrides.keys()):
+            return self
+        config = read_config(self.source)
+        if not any(config.get(key) for key in _PLAN):
+            return self
+        return replace(self, overrides={k: v for k, v in self.overrides.items() if k not in _PLAN})
+
     def tags(self) -> dict[str, str]:
-        return {SOURCE_TAG: json.dumps(asdict(self.shown()), default=str)}
+        return {SOURCE_TAG: json.dumps(asdict(self.lasting().shown()), default=str)}
 
 
 def _shown(place: Any) -> Any:
     place = absolute_place(place, Path.cwd())
     return describe_url(place) if is_url(place) else place
+
+
+def sources_of(settings: Settings) -> dict[str, str]:
+    """Each source that a job reads, by its key and without its secrets."""
+
+    def shown(place: Any, query: str | None) -> str:
+        said = str(_shown(place))
+        return f"{said} ({' '.join(query.split())})" if query and is_database(place) else said
+
+    sources = {"data": shown(settings.data, settings.query)}
+    if (plan := settings.plan_source) is not None:
+        sources["future"] = shown(plan, settings.future_query)
+    if isinstance(settings.events, str | Path):
+        sources["events"] = shown(settings.events, None)
+    return sources
 
 
 def source_of(run: Run) -> JobSource:
@@ -140,7 +170,7 @@ def find_job(store: Store, given: str) -> tuple[JobSource, StoreDown | None]:
             f"the config of '{given}' was at {job.source}, and is not there now. Give its path in"
             " place of the name."
         )
-    return replace(job, unchecked=False), fault
+    return replace(job.lasting(), unchecked=False), fault
 
 
 def job_names(store: Store, most_runs: int | None = None) -> set[str]:

@@ -2,6 +2,7 @@
 
 import warnings
 from importlib import metadata
+from itertools import filterfalse
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +12,13 @@ from mlflow.models import ModelSignature
 from mlflow.pyfunc import PythonModel, save_model
 from mlflow.types.schema import ColSpec, Schema
 
+from foresift.data.report import listed
+from foresift.hierarchy.aggregation import is_total, parts_by_total
 from foresift.production.models import FORMAT, ModelError, Models
+from foresift.production.rows import without
 from foresift.production.wheel import WHEEL, wheel_bytes
 from foresift.settings.base import as_list
-from foresift.settings.reading import ReadSettings
+from foresift.settings.reading import CLOSURE, EVENTS, ReadSettings
 from foresift.tables import level_name, to_frame
 
 ARTIFACT = "models"
@@ -28,6 +32,7 @@ set_model(Forecaster())
 '''
 _STILL_APPLIES = ("freq", "timezone", "aggregate", "gaps", "max_gap_share")
 """The reading settings that concern the series rather than their file."""
+_ROLES = {"id": "unique_id", "time": "ds", "target": "y"}
 _PINNED = (
     *("numpy", "scipy", "numba", "llvmlite", "pandas", "pyarrow", "statsmodels"),
     *("lightgbm", "holidays"),
@@ -47,16 +52,19 @@ class Forecaster(PythonModel):
 
 def forecast_history(models: Models, history: pd.DataFrame) -> pd.DataFrame:
     own = models.settings
-    roles = {
-        key: _columns(history, usual, getattr(own, key))
-        for key, usual in (("id", "unique_id"), ("time", "ds"), ("target", "y"))
-    }
+    roles = {key: _columns(history, usual, getattr(own, key)) for key, usual in _ROLES.items()}
     if roles["id"] is None and len(models.ids) == 1:
         history, roles["id"] = history.assign(unique_id=models.ids[0]), "unique_id"
-    if None in roles.values():
+    lacking = [usual for key, usual in _ROLES.items() if roles[key] is None]
+    needed = [*models.task["regressors"], *own.static, own.holidays and own.holidays.column]
+    needed = [
+        name for name in needed if name not in (None, EVENTS, CLOSURE, *as_list(own.id or ()))
+    ]
+    if lacking := lacking + [name for name in needed if name not in history]:
         raise ModelError(
-            f"the input has the columns {list(history)}, and needs unique_id, ds and y, or those"
-            " that the job's 'id', 'time' and 'target' name. One series needs no id."
+            f"the input lacks the columns {listed(lacking)}, and has {listed(history)}. Besides the"
+            " job's regressors it needs unique_id, ds and y, or those that the job's 'id', 'time'"
+            " and 'target' name. One series needs no id."
         )
     if isinstance(name := roles["id"], str):
         history = history.assign(**{name: _as_ids(history[name], models.ids)})
@@ -70,7 +78,12 @@ def forecast_history(models: Models, history: pd.DataFrame) -> pd.DataFrame:
         if problem or not (known or models.pooled or own.hierarchy):
             cause = problem or "it had no part in the selection, so it has no model."
             raise ModelError(f"series '{name}': {cause} Leave it out, or select again.")
-    return to_frame(models.refit(panel, check=False).table(panel, models.settings.levels))
+    table = models.refit(panel, check=False).table(panel, own.levels)
+    if own.hierarchy:
+        # The sum of some of a total's series must not go by the total's name.
+        absent = set(models.ids) - {*panel.ids, *models.recorded.get("closed", ())}
+        table = without(table, parts_by_total(filterfalse(is_total, absent), len(panel.keys)))
+    return to_frame(table)
 
 
 def _columns(history: pd.DataFrame, usual: str, named: Any) -> Any:

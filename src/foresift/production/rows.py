@@ -1,13 +1,18 @@
 """Find a table's series and dates in a panel."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
 
-from foresift.arrays import Flags, Floats, Ints
+from foresift.arrays import Flags, Floats, Ints, offsets_of, ranges
 from foresift.data.panel import Panel
+from foresift.data.series.rows import look_up
 from foresift.results.scans import numbered, positions
+
+NEVER = np.iinfo(np.int64).min
+"""Earlier than every date."""
 
 
 def instants(dates: pa.Array | pa.ChunkedArray) -> Ints:
@@ -27,6 +32,41 @@ def by_series(ids: Sequence[str], table: pa.Table) -> Ints:
     return rows
 
 
+def rows_at(table: pa.Table, ids: Sequence[str], series: Ints, dates: Ints) -> Ints:
+    """The table's row for each series, given by its place in `ids`, and `ds`; or -1."""
+    return look_up(series, dates, series_in(ids, table), instants(table["ds"]))
+
+
+def without(table: pa.Table, ids: Collection[str]) -> pa.Table:
+    return table.filter(series_in(list(ids), table) < 0)
+
+
+def only(table: pa.Table, ids: Collection[str]) -> pa.Table:
+    return table.filter(series_in(list(ids), table) >= 0)
+
+
+def shortened(panel: Panel, lengths: Ints) -> Panel:
+    """The first rows of each series. Its `future` is left as it is."""
+    if (lengths == panel.lengths).all():
+        return panel
+    rows = ranges(panel.offsets[:-1], lengths)
+    return replace(
+        panel,
+        offsets=offsets_of(lengths),
+        stamps=panel.stamps[rows],
+        values=panel.values[rows],
+        observed=panel.observed[rows],
+        regressors=None if panel.regressors is None else panel.regressors[rows],
+    )
+
+
+def over_series(reduce: np.ufunc, panel: Panel, values: np.ndarray) -> Floats:
+    """A reduction, such as `np.fmax`, of a value for each row. NaN for a series without rows."""
+    reduced, live = np.full(len(panel), np.nan), panel.lengths > 0
+    reduced[live] = reduce.reduceat(values, panel.offsets[:-1][live])
+    return reduced
+
+
 def among_last(series: Ints, count: int) -> Flags:
     """Which entries of a sorted array are among the last `count` with their value."""
     return np.searchsorted(series, series, "right") - np.arange(len(series)) <= count
@@ -43,8 +83,8 @@ class Dates:
 
     def __init__(self, panel: Panel) -> None:
         self.of_rows, self._offsets = instants(panel.dates(panel.stamps)), panel.offsets
-        self.last = self.of_rows[np.maximum(panel.offsets[1:] - 1, 0)]
-        """By series; any value for an empty one."""
+        self.last = np.where(panel.lengths > 0, self.of_rows[panel.offsets[1:] - 1], NEVER)
+        """By series."""
 
     def first_from(self, series: Ints, dates: Ints) -> Ints:
         """The first row of each series that is not before its date, or the row after its last."""

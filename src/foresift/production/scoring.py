@@ -6,11 +6,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from foresift.arrays import Flags, Ints
 from foresift.chain.refit import Refitted
 from foresift.data.panel import Panel
 from foresift.evaluation.forecasts import Forecasts
-from foresift.production.rows import Dates, among_last, instants, means, series_in
-from foresift.tables import level_name, text, with_zeros
+from foresift.production.issued import same_cutoff
+from foresift.production.ledger import joined
+from foresift.production.rows import NEVER, Dates, among_last, instants, means, series_in
+from foresift.tables import level_name, text
 
 SPREAD = ["spread", "power", "scale", "freedom", "raised"]
 """What the ledger adds to an issued forecast."""
@@ -23,18 +26,24 @@ def with_spread(issued: pa.Table, refitted: Refitted) -> pa.Table:
     return issued.drop_columns("job")
 
 
-def settle(waiting: pa.Table, panel: Panel, dates: Dates) -> tuple[pa.Table, pa.Table]:
-    """The forecasts whose actual `y` has arrived, and the others that are still to come.
+def with_actuals(issued: pa.Table, panel: Panel, until: Ints) -> tuple[pa.Table, Flags]:
+    """The forecasts that have an actual `y`; and for each of all, whether one may yet come.
+    `until` is each series' last date whose value counts."""
+    series, targets = series_in(panel.ids, issued), instants(issued["ds"])
+    rows, to_come = Dates(panel).rows(series, targets), targets > np.append(until, NEVER)[series]
+    arrived = (rows >= 0) & panel.observed[rows] & ~to_come
+    return issued.filter(arrived).append_column("y", [panel.values[rows[arrived]]]), to_come
 
-    One that is about to be issued again, from the same cutoff, is dropped.
-    """
-    waiting = with_zeros(waiting, ["raised"])
-    series, targets = series_in(panel.ids, waiting), instants(waiting["ds"])
-    rows, last = dates.rows(series, targets), dates.last[series]
-    live = (series >= 0) & (panel.lengths[series] > 0)
-    arrived = (rows >= 0) & panel.observed[rows]
-    scored = waiting.filter(arrived).append_column("y", pa.array(panel.values[rows[arrived]]))
-    return scored, waiting.filter(~live | (targets > last) & (instants(waiting["cutoff"]) != last))
+
+def settle(
+    waiting: pa.Table, fresh: pa.Table, panel: Panel, until: Ints
+) -> tuple[pa.Table, pa.Table]:
+    """The forecasts whose actuals have arrived; and those that still wait, with the `fresh` ones,
+    which replace any from the same cutoff."""
+    scored, to_come = with_actuals(joined(fresh[:0], waiting), panel, until)
+    if len(waiting):
+        fresh = joined(fresh, waiting.filter(to_come & ~same_cutoff(waiting, fresh)))
+    return scored, fresh
 
 
 def one_step_errors(scored: pa.Table, levels: tuple[float, ...]) -> pa.Table:
@@ -45,7 +54,7 @@ def one_step_errors(scored: pa.Table, levels: tuple[float, ...]) -> pa.Table:
     )
     issued = Forecasts(value, spread, power, np.zeros(0, np.int64), raised)
     errors = issued.standardise(actuals) / scale
-    missed = 1 - _covered(first, levels[0]) if levels else np.full(len(first), np.nan)
+    missed = 1 - covered(first, levels[0]) if levels else np.full(len(first), np.nan)
     nominal = np.full(len(first), 1 - levels[0] / 100 if levels else np.nan)
     facts = {"error": errors, "freedom": freedom, "missed": missed, "nominal": nominal}
     return pa.table({"unique_id": first["unique_id"], "ds": first["ds"], **facts})
@@ -65,14 +74,14 @@ def metrics(scored: pa.Table, levels: tuple[float, ...]) -> Iterator[tuple[str, 
     steps = scored["h"].to_numpy()
     errors = scored["y"].to_numpy() - scored["forecast"].to_numpy()
     measures = {"mae": np.abs(errors), "mse": errors**2, "bias": -errors}
-    measures |= {f"coverage_{level_name(level)}": _covered(scored, level) for level in levels}
+    measures |= {f"coverage_{level_name(level)}": covered(scored, level) for level in levels}
     counts = np.bincount(steps)
     by_step = {name: means(steps, values, len(counts)) for name, values in measures.items()}
     for name, values in (by_step | {"n": counts}).items():
         yield from ((f"issued_{name}", int(h), float(values[h])) for h in np.flatnonzero(counts))
 
 
-def _covered(scored: pa.Table, level: float) -> np.ndarray:
+def covered(scored: pa.Table, level: float) -> np.ndarray:
     """1 or 0; NaN for a forecast that was issued without this level."""
     names = [f"forecast-{side}-{level_name(level)}" for side in ("lo", "hi")]
     if names[0] not in scored.column_names:

@@ -138,7 +138,7 @@ def _set_aside(connection: sql.Connection, table: sql.Table, chosen: list[Any], 
 def _same_cutoff(table: sql.Table, forecasts: pa.Table) -> Iterator[Any]:
     """Conditions that together choose the rows with the series and cutoffs of these forecasts."""
     by_cutoff = defaultdict(list)
-    for row in forecasts.filter(pc.field("h") == 1).select(["cutoff", "unique_id"]).to_pylist():
+    for row in forecasts.group_by(["cutoff", "unique_id"]).aggregate([]).to_pylist():
         by_cutoff[row["cutoff"]].append(row["unique_id"])
     for cutoff, ids in by_cutoff.items():
         yield from ((table.c.cutoff == cutoff) & chosen for chosen in _among(table, ids))

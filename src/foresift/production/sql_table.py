@@ -9,7 +9,7 @@ import pyarrow as pa
 import sqlalchemy as sql
 
 from foresift.data.sources.remote import cause_of
-from foresift.production.issued import ISSUED_AT, KEY, OutputError, is_optional
+from foresift.production.issued import HISTORY, KEY, OutputError, is_optional
 from foresift.production.rows import instants
 from foresift.results.table_files import date_unit
 
@@ -47,11 +47,11 @@ def prepared(connection: sql.Connection, name: str, forecasts: pa.Table, place: 
                 " it was left as it is. Change its type, or name a new table in 'output'."
             )
     for name in filter(lambda name: name not in present, types):
-        if name != ISSUED_AT:
+        if name not in HISTORY:
             _add(connection, table.c[name])
             continue
-        # A table from 0.1.0 may belong to a user other than its writer.
-        with optional(connection, f"{place} has no column {ISSUED_AT}"):
+        # A table from an earlier release may belong to a user other than its writer.
+        with optional(connection, f"{place} has no column {name}"):
             _add(connection, table.c[name])
     present = _present(connection, table)
     others: dict[str, Any] = {

@@ -1,6 +1,6 @@
 """Settings of a job in production: its schedules, output, monitoring, limits and retention."""
 
-import re
+import os
 from datetime import timedelta
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -9,13 +9,12 @@ from pydantic import AfterValidator, BeforeValidator, Field, field_validator, mo
 
 from foresift.settings.base import Share, Strict, as_list
 from foresift.settings.cron import Cron
+from foresift.settings.durations import as_duration
 from foresift.settings.notify import AlertKind, Notify
 from foresift.settings.promotion import Promotion
-from foresift.settings.reading import is_url, refuse_password
+from foresift.settings.reading import Texts, is_bucket, is_url, refuse_password
 
 FILE_SUFFIXES = (".csv", ".parquet")
-
-_SECONDS = {"s": 1, "min": 60, "h": 3_600, "d": 86_400, "w": 604_800}
 
 
 def _zone(name: str) -> str:
@@ -28,22 +27,13 @@ def _zone(name: str) -> str:
     return name
 
 
-def _duration(given: Any) -> Any:
-    if isinstance(given, timedelta) or str(given).startswith("P"):
-        return given
-    found = re.fullmatch(r"(\d{1,6}(?:\.\d+)?) *(s|min|h|d|w)[a-z]*", str(given).strip())
-    if found is None:
-        raise ValueError(f"{given!r} is not a length of time. Write 90min, 36h, 3d or 2w.")
-    return timedelta(seconds=float(found[1]) * _SECONDS[found[2]])
-
-
 def _count_or_duration(given: Any) -> Any:
     if isinstance(given, bool) or str(given) == "0":
         raise ValueError("write how many to keep, from 1, or for how long, such as 90d.")
-    return int(given) if str(given).isdecimal() else _duration(given)
+    return int(given) if str(given).isdecimal() else as_duration(given)
 
 
-Limit = Annotated[timedelta, BeforeValidator(_duration), Field(gt=timedelta(0))]
+Limit = Annotated[timedelta, BeforeValidator(as_duration), Field(gt=timedelta(0))]
 Keep = Annotated[int | timedelta, BeforeValidator(_count_or_duration)]
 Alerts = Annotated[tuple[AlertKind, ...], BeforeValidator(as_list)]
 
@@ -63,14 +53,18 @@ class Schedules(Strict):
 
 class Output(Strict):
     path: Annotated[str, BeforeValidator(lambda given: refuse_password(str(given)))]
-    """A `.csv` or `.parquet` file, relative to the config, or the URL of a database."""
+    """A `.csv`, `.parquet` or `.xlsx` file, relative to the config or in a bucket, or the URL of a
+    database."""
     table: Annotated[str, Field(min_length=1)] = "forecasts"
     """The table in a database, as `name` or `schema.name`. It is created if it is missing."""
+    totals: Annotated[str, Field(min_length=1)] | None = None
+    """The name of a file beside `path`, or of a table beside `table`, for the sums of `totals`."""
     keep: Literal["latest", "all"] | None = None
     """`latest` replaces earlier forecasts, and is the default for a file. `all` keeps one for
     each series and cutoff, and is the default for a table."""
     history: bool = True
-    """Add the column `issued_at`, and under `keep: all` set aside the rows that are replaced."""
+    """Add the columns `issued_at` and `flag`, and under `keep: all` set aside the rows that are
+    replaced."""
     password_env: str = "FORESIFT_DB_PASSWORD"
     """The environment variable that holds the database password."""
 
@@ -81,9 +75,25 @@ class Output(Strict):
 
     @model_validator(mode="after")
     def _known_kind(self) -> Self:
-        if not is_url(self.path) and not self.path.endswith(FILE_SUFFIXES):
-            raise ValueError("name a file that ends in .csv or .parquet, or a database URL.")
+        if self.is_workbook:
+            if is_url(self.path) or self.accumulates or self.totals:
+                raise ValueError(
+                    "a workbook is a local file with the latest forecasts and their totals. Name a"
+                    " .csv or .parquet file for a bucket, for 'keep: all' or for 'totals'."
+                )
+        elif not self.is_database and not self.path.endswith(FILE_SUFFIXES):
+            raise ValueError("name a file that ends in .csv, .parquet or .xlsx, or a database URL.")
+        if self.totals and not self.is_database and not self.totals.endswith(FILE_SUFFIXES):
+            raise ValueError("'totals' must name a file that ends in .csv or .parquet.")
+        if self.totals and self.of_totals().is_same_place(self):
+            raise ValueError("'totals' needs a name of its own.")
         return self
+
+    def of_totals(self) -> "Output":
+        if self.is_database:
+            return self.model_copy(update={"table": self.totals})
+        folder, slash, _ = self.path.rpartition("/")
+        return self.model_copy(update={"path": os.path.join(folder + slash, str(self.totals))})
 
     def is_same_place(self, other: "Output") -> bool:
         if is_url(self.path):
@@ -91,12 +101,20 @@ class Output(Strict):
         return Path(self.path).resolve() == Path(other.path).resolve()
 
     @property
+    def is_workbook(self) -> bool:
+        return self.path.lower().endswith(".xlsx")
+
+    @property
+    def is_database(self) -> bool:
+        return is_url(self.path) and not is_bucket(self.path)
+
+    @property
     def accumulates(self) -> bool:
-        return is_url(self.path) if self.keep is None else self.keep == "all"
+        return self.is_database if self.keep is None else self.keep == "all"
 
 
 class Monitoring(Strict):
-    stale_after: Annotated[timedelta, BeforeValidator(_duration)] | None = None
+    stale_after: Annotated[timedelta, BeforeValidator(as_duration)] | None = None
     """How late a series' next value may be, such as `36h`. By default two periods, and at least
     two days (five for trading days); never for values without dates."""
     revision: Annotated[float, Field(ge=0)] = 1e-6
@@ -148,6 +166,9 @@ class LifecycleSettings(Strict):
     """When the two production flows run."""
     output: Output | None = None
     """Where `foresift forecast` writes, besides MLflow."""
+    closed: Texts = ()
+    """Series that have closed for good. A job neither waits for them nor forecasts them, and its
+    totals leave them out."""
     promotion: Promotion | None = Field(default_factory=Promotion)
     """When a new selection replaces the champion. `false` keeps selections out of the registry."""
     monitoring: Monitoring = Field(default_factory=Monitoring)

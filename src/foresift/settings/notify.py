@@ -1,16 +1,28 @@
 """Settings of who is told about alerts and failures."""
 
 import re
+from datetime import timedelta
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from foresift.errors import SettingsError
 from foresift.settings.base import Strict, as_list
+from foresift.settings.durations import as_duration
 from foresift.settings.reading import refuse_password
 
 AlertKind = Literal[
-    "stale", "revised", "error", "coverage", "fit", "no_champion", "suspect", "mismatch", "tracking"
+    "stale",
+    "revised",
+    "suspect",
+    "unusual",
+    "drivers",
+    "error",
+    "coverage",
+    "fit",
+    "no_champion",
+    "mismatch",
+    "tracking",
 ]
 DEFAULT_VARIABLE = "FORESIFT_NOTIFY"
 _WITHOUT_TOKENS = re.compile(r"(?:json|form|xml|mailto)s?://|syslog://")
@@ -33,6 +45,12 @@ def _without_secret(url: str) -> str:
     )
 
 
+def _web_address(url: str) -> str:
+    if not re.match(r"https?://|\$\{", refuse_password(url)):
+        raise SettingsError("notify: 'heartbeat' must start with http://, https:// or ${NAME}.")
+    return url
+
+
 class Notify(Strict):
     urls: Annotated[
         tuple[Annotated[str, AfterValidator(_without_secret)], ...], BeforeValidator(as_list)
@@ -43,6 +61,13 @@ class Notify(Strict):
         tuple[AlertKind | Literal["failure"], ...] | None, BeforeValidator(as_list)
     ] = None
     """Only these alerts, and `failure` for a run that fails or is held back. By default all."""
+    remind_after: Annotated[timedelta, BeforeValidator(as_duration)] | None = Field(
+        default="7d", validate_default=True
+    )
+    """How long an alert stands before it is sent again. `null` sends it once."""
+    heartbeat: Annotated[str, AfterValidator(_web_address)] | None = None
+    """A web address to call after each forecast that held nothing back, with `${NAME}` for a
+    secret or the whole address in the environment."""
 
     @model_validator(mode="before")
     @classmethod

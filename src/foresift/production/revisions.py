@@ -1,4 +1,4 @@
-"""Watch the data itself: series that have stopped, and values that have changed."""
+"""The past values of a delivery against those of the last one."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -7,44 +7,38 @@ import numpy as np
 import pyarrow as pa
 
 from foresift.arrays import Flags, Floats, Ints, ranges
-from foresift.data.calendars import DAY, SECOND
 from foresift.data.panel import Panel
+from foresift.hierarchy.ends import observed_lengths
+from foresift.production.alerts import Alert
+from foresift.production.delivery import Delivery
+from foresift.production.expectations import WILD
 from foresift.production.ledger import Ledger
-from foresift.production.rows import Dates, among_last, by_series, instants, series_in
+from foresift.production.rows import NEVER, Dates, among_last, over_series, series_in, shortened
 from foresift.settings.lifecycle import Monitoring
 from foresift.tables import text
 
 VALUES_KEPT = 120
 """The latest values of a series are compared one by one, and the earlier ones by their sum."""
 LATEST_VALUES, FEWEST_MOVED = 12, 3
-WILD = 10
-"""One value is enough for suspicion if it grows to this many times the series' largest."""
-
-Finding = tuple[str, str]
-"""A series and a sentence about it."""
 
 
-def note_arrivals(
-    panel: Panel, dates: Dates, before: Ledger | None, moment: int
-) -> tuple[pa.Table, pa.Table]:
+def snapshot(panel: Panel, before: Ledger, moment: int) -> tuple[pa.Table, pa.Table]:
     """The ledger's `series` and `values`. `moment` is now, in microseconds."""
-    live = np.flatnonzero(panel.lengths)
+    panel = shortened(panel, observed_lengths(panel))
+    live, dates = np.flatnonzero(panel.lengths), Dates(panel)
     starts, kept = panel.offsets[live], np.minimum(panel.lengths[live], VALUES_KEPT)
     earlier = panel.lengths[live] - kept
     rows = ranges(starts + earlier, kept)
     real = panel.observed[rows]
-    arrived = np.full(len(panel), moment)
-    if before is not None:
-        known = by_series(panel.ids, before.series)
-        still = (known >= 0) & (np.append(before.series["last"].to_numpy(), 0)[known] >= dates.last)
-        arrived[still] = before.series["arrived"].to_numpy()[known[still]]
+    is_still = before.fact("last", panel.ids, NEVER) >= dates.last
     series = {
         "unique_id": text(live, panel.ids),
         "first": dates.of_rows[starts],
         "last": dates.last[live],
-        "arrived": arrived[live],
+        "arrived": np.where(is_still, before.fact("arrived", panel.ids, moment), moment)[live],
         "count": earlier,
         "sum": _sums(panel, starts, earlier),
+        "ended": np.zeros(len(live), dtype=np.bool_),
     }
     values = {
         "unique_id": text(np.repeat(live, kept)[real], panel.ids),
@@ -54,27 +48,10 @@ def note_arrivals(
     return pa.table(series), pa.table(values)
 
 
-def stale(
-    panel: Panel, series: pa.Table, before: Ledger | None, rules: Monitoring, moment: int
-) -> Iterator[Finding]:
-    for name, problem in zip(panel.ids, panel.problems, strict=True):
-        if problem:
-            yield name, f"It cannot be forecast: {problem}"
-    if before is not None:
-        for name in sorted(set(before.series["unique_id"].to_pylist()) - set(panel.ids)):
-            yield name, "It has gone from the data."
-    calendar, live = panel.calendar, np.flatnonzero(panel.lengths)
-    given = rules.stale_after
-    allowed = None if given is None else int(given.total_seconds() * SECOND)
-    if calendar.kind == "counter":
-        late = moment - series["arrived"].to_numpy() > (np.inf if allowed is None else allowed)
-    else:
-        ahead = instants(panel.dates(panel.future_stamps(3)[live])).reshape(-1, 3)
-        least = (5 if calendar.kind == "trading" else 2) * DAY
-        usual = np.maximum(ahead[:, 2] - ahead[:, 0], least)
-        late = moment > ahead[:, 0] + (usual if allowed is None else allowed)
-    for i in live[late]:
-        yield panel.ids[i], f"It has no value after {_label(panel, panel.offsets[i + 1] - 1)}."
+def revision_alerts(delivery: Delivery, rules: Monitoring) -> Iterator[Alert]:
+    panel, both = delivery.panel, _overlap(delivery, rules)
+    yield from (Alert("revised", *said) for said in _revised(panel, both, rules))
+    yield from (Alert("suspect", *said) for said in _suspect(panel, both, rules))
 
 
 @dataclass(frozen=True)
@@ -92,42 +69,43 @@ class _Overlap:
     shortened: Flags
 
 
-def _overlap(panel: Panel, dates: Dates, before: Ledger, rules: Monitoring) -> _Overlap:
-    lengths, known = panel.lengths, by_series(panel.ids, before.series)
+def _overlap(delivery: Delivery, rules: Monitoring) -> _Overlap:
+    panel, dates, before = delivery.panel, delivery.dates, delivery.before
     first, last, earlier, total = (
-        np.append(before.series[name].to_numpy(), 0)[known]
-        for name in ("first", "last", "count", "sum")
+        before.fact(name, panel.ids, 0) for name in ("first", "last", "count", "sum")
     )
-    compared = (known >= 0) & (lengths > 0)
+    lengths = panel.lengths
+    compared = (before.fact("last", panel.ids, NEVER) > NEVER) & (lengths > 0)
     settled = dates.first_from(np.arange(len(panel)), last + 1) - rules.provisional
     series, old = series_in(panel.ids, before.values), before.values["y"].to_numpy()
-    rows = dates.rows(series, before.values["ds"].to_numpy())
+    then = before.values["ds"].to_numpy()
+    rows = dates.rows(series, then)
     both = np.flatnonzero((rows >= 0) & (rows < settled[series]))
     both = both[np.argsort(rows[both])]
     starts = np.minimum(panel.offsets[:-1], len(panel.values) - 1)
     # A window that slides forward drops old values without revising them.
     aligned = compared & (dates.of_rows[starts] == first) & (earlier < lengths)
     sums = (total * aligned, _sums(panel, starts, earlier * aligned))
-    shortened = compared & (dates.last < last)
-    return _Overlap(series[both], rows[both], old[both], earlier * aligned, *sums, shortened)
+    is_shorter = compared & (dates.last < last)
+    # A selection, and the ledger of 0.2.0, continue a hierarchy's series with zeros.
+    lost = (series >= 0) & (then > dates.last[series]) & ((old != 0) | (not delivery.has_totals))
+    is_shorter &= np.bincount(series[lost], minlength=len(panel)) > 0
+    return _Overlap(series[both], rows[both], old[both], earlier * aligned, *sums, is_shorter)
 
 
-def revised(panel: Panel, dates: Dates, before: Ledger, rules: Monitoring) -> Iterator[Finding]:
-    lengths, both = panel.lengths, _overlap(panel, dates, before, rules)
-    sizes = np.zeros(len(panel))
-    sizes[lengths > 0] = np.add.reduceat(np.abs(panel.values), panel.offsets[:-1][lengths > 0])
-    tolerance = rules.revision * sizes / np.maximum(lengths, 1)
+def _revised(panel: Panel, both: _Overlap, rules: Monitoring) -> Iterator[tuple[str, str]]:
+    tolerance = rules.revision * over_series(np.add, panel, np.abs(panel.values)) / panel.lengths
     moved = np.abs(panel.values[both.rows] - both.old) > tolerance[both.series]
     return _changes(panel, both, moved, np.abs(both.new_sums - both.old_sums) > tolerance)
 
 
-def suspect(panel: Panel, dates: Dates, before: Ledger, rules: Monitoring) -> Iterator[Finding]:
+def _suspect(panel: Panel, both: _Overlap, rules: Monitoring) -> Iterator[tuple[str, str]]:
     """The series that end earlier than they did, or whose past no ordinary revision explains.
 
     Zeros are left out, since they are the same in every unit. A value near zero is measured by
     the series' median size, since any revision is large beside it.
     """
-    both, count = _overlap(panel, dates, before, rules), len(panel)
+    count = len(panel)
     series, new, size = both.series, panel.values[both.rows], np.abs(both.old)
     real = np.flatnonzero(size)
     ranked = np.append(size[real][np.lexsort((size[real], series[real]))], 0)
@@ -149,7 +127,9 @@ def suspect(panel: Panel, dates: Dates, before: Ledger, rules: Monitoring) -> It
     return _changes(panel, both, wild | moved & gross[series], shifted)
 
 
-def _changes(panel: Panel, both: _Overlap, moved: Flags, shifted: Flags) -> Iterator[Finding]:
+def _changes(
+    panel: Panel, both: _Overlap, moved: Flags, shifted: Flags
+) -> Iterator[tuple[str, str]]:
     """`moved` is by value, and `shifted` by series, for the sum of the earlier ones."""
     places, said = np.flatnonzero(moved), {}
     for i, at, many in zip(*np.unique(both.series[places], True, False, True), strict=True):

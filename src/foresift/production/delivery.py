@@ -1,0 +1,120 @@
+"""The data of one run as it arrived, and which of a job's series are in it."""
+
+from collections import Counter
+from collections.abc import Iterator
+from itertools import compress
+
+import numpy as np
+
+from foresift.arrays import Flags, Ints, ranges
+from foresift.data.calendars import DAY, SECOND
+from foresift.data.panel import Panel
+from foresift.errors import DataError
+from foresift.hierarchy.aggregation import is_total, parts_of
+from foresift.hierarchy.ends import longest_delay, observed_lengths
+from foresift.production.alerts import Alert, are_many
+from foresift.production.ledger import Ledger
+from foresift.production.models import Models
+from foresift.production.rows import NEVER, Dates, instants, shortened
+from foresift.settings.reading import CLOSURE
+from foresift.settings.schema import Settings
+
+_CLOSE = "If it has closed, add it to 'closed'."
+
+
+class Delivery:
+    """The series of a panel, without its totals and without those that are declared closed."""
+
+    def __init__(self, read: Panel, champion: Models, before: Ledger, settings: Settings) -> None:
+        self.has_totals = bool(champion.settings.hierarchy)
+        self.before, self._rules = before, settings.monitoring
+        parts = parts_of(read) if self.has_totals else read
+        known = {*parts.ids, *champion.ids, *before.ids}
+        known = {name for name in known if not (self.has_totals and is_total(name))}
+        self.closed = known.intersection(settings.closed)
+        self.closed |= known - set(parts.ids) - set(settings.series) if settings.series else set()
+        if self.closed:
+            parts = parts.take(np.flatnonzero([name not in self.closed for name in parts.ids]))
+        if not parts.lengths.any():
+            raise DataError("Every series that can be forecast is in 'closed'. Take one out.")
+        self.aligned = parts
+        """With the gaps that bring each series to the panel's end, if the job aligns them."""
+        self.panel = panel = shortened(parts, observed_lengths(parts))
+        """Each series up to its last real value."""
+        self.dates = Dates(panel)
+        self.awaited = [*panel.ids, *sorted(known - self.closed - set(panel.ids))]
+        """The panel's series, and then those that have gone from it."""
+        self.missing = set(self.awaited) - set(compress(panel.ids, panel.lengths))
+        """They have gone, or cannot be read."""
+        self._shut: set[str] = set()
+        """`events` closes them for all their coming dates."""
+        if parts.future is not None and CLOSURE in parts.regressor_names:
+            closures = parts.future[..., parts.regressor_names.index(CLOSURE)]
+            self._shut = set(compress(parts.ids, closures.min(axis=1) >= 1)) - self.missing
+
+        unseen = champion.fact("unseen", self.awaited, NEVER)
+        checked = before.fact("last", self.awaited, NEVER)
+        checked = np.where(checked > NEVER, checked, np.maximum(unseen, NEVER + 1) - 1)
+        self.first_new = self.dates.first_from(np.arange(len(panel)), checked[: len(panel)] + 1)
+        """By series: the first row that neither the gate nor the selection has seen."""
+        lasts = np.append(self.dates.last, np.full(len(self.awaited) - len(panel), NEVER))
+        self._sort_by_end(np.where(lasts > NEVER, lasts, checked), champion)
+
+    def _sort_by_end(self, lasts: Ints, champion: Models) -> None:
+        end, delay = self.dates.last.max(), longest_delay(self.panel)
+        selected = instants(champion.series["unseen"]).max()
+        has_stopped, were_stopped = lasts < end - delay, lasts < selected - delay
+        is_shut = np.array([name in self._shut for name in self.awaited]) & (lasts < end)
+        has_stopped, were_stopped = has_stopped | is_shut, were_stopped | is_shut
+        together = Counter(lasts[has_stopped].tolist())
+        is_odd = np.array([are_many(together[last], len(lasts)) for last in lasts.tolist()])
+        is_overdue = has_stopped & is_odd & ~were_stopped
+        self.overdue = set(compress(self.awaited, is_overdue))
+        """Too many stopped at once for them to have closed, and too long ago to be estimated."""
+        self.ended = set(compress(self.awaited, has_stopped & ~is_overdue))
+        """Taken for closed."""
+        self.late = set(compress(self.awaited, (lasts < end) & ~has_stopped)) - self.missing
+
+    def new_rows(self) -> tuple[Ints, Ints]:
+        """The rows from `first_new` on, and the series of each."""
+        counts = self.panel.offsets[1:] - self.first_new
+        return ranges(self.first_new, counts), np.repeat(np.arange(len(counts)), counts)
+
+    def are_old(self) -> Flags:
+        """By row: it comes before `first_new`."""
+        return np.arange(len(self.panel.values)) < np.repeat(self.first_new, self.panel.lengths)
+
+    def label(self, row: int) -> str:
+        return self.panel.calendar.label(self.panel.stamps[row])
+
+    def presence_alerts(self, arrived: Ints, moment: int) -> Iterator[Alert]:
+        """`arrived` is when each series' last value did, and `moment` now, in microseconds."""
+        panel, is_stale = self.panel, self._are_stale(arrived, moment)
+        were_ended = self.before.fact("ended", self.awaited, False)
+        for i, name in enumerate(self.awaited):
+            if i >= len(panel):
+                said = "It has gone from the data."
+            elif panel.problems[i]:
+                said = f"It cannot be forecast: {panel.problems[i]}"
+            else:
+                said = f"It has no value after {self.label(panel.offsets[i + 1] - 1)}."
+            is_behind = name in self.late or name in self.ended or name in self.overdue
+            is_wanting = name in self.missing or is_stale[i] or (is_behind and self.has_totals)
+            if name in self.ended:
+                is_news = is_wanting and not were_ended[i] and name not in self._shut
+                yield Alert("stale" if is_news else "ended", name, f"{said} It counts as closed.")
+            elif is_wanting:
+                is_apart = is_behind or i >= len(panel)
+                yield Alert("stale", name, f"{said} {_CLOSE}" if is_apart else said)
+            elif is_behind:
+                yield Alert("late", name, said)
+
+    def _are_stale(self, arrived: Ints, moment: int) -> Flags:
+        panel, given = self.panel, self._rules.stale_after
+        allowed = None if given is None else int(given.total_seconds() * SECOND)
+        if panel.calendar.kind == "counter":
+            return np.asarray(moment - arrived > (np.inf if allowed is None else allowed))
+        ahead = instants(panel.dates(panel.future_stamps(3).ravel())).reshape(-1, 3)
+        least = (5 if panel.calendar.kind == "trading" else 2) * DAY
+        usual = np.maximum(ahead[:, 2] - ahead[:, 0], least)
+        return np.asarray(moment > ahead[:, 0] + (usual if allowed is None else allowed))
