@@ -44,9 +44,12 @@ def test_they_add_up_after_one_series_is_promoted(champion):
     assert_adds_up(found)
 
 
-def test_they_add_up_when_a_series_has_gone(champion):
+def test_the_totals_that_lack_a_series_are_left_out(result, champion):
     with pytest.warns(ForesiftWarning, match="lacks 'north/n1/coffee'"):
-        assert_adds_up(forecast_history(champion, shops()[72:]))
+        found = forecast_history(champion, shops()[72:])
+    assert_adds_up(found)
+    above = {"Total", "*/*/coffee", "north/*/*", "north/*/coffee", "north/n1/*"}
+    assert set(result.forecasts.unique_id) - set(found.unique_id) == {"north/n1/coffee", *above}
 
 
 def test_they_add_up_when_a_new_series_appears(champion):

@@ -109,10 +109,13 @@ def test_ragged_series_add_up_on_the_same_dates(method):
     )
 
 
-def test_a_late_series_is_filled_if_the_ends_are_aligned():
-    table = shops()[:-1]
-    panel = ingest_given(table, SHOPS | {"align_ends": True}).panel
-    assert not panel.observed[-1] and panel.values[-1] > 100
+@pytest.mark.parametrize(
+    ("short", "aligned", "is_gap"),
+    [(2, None, True), (3, None, False), (3, True, True), (1, False, False)],
+)
+def test_a_late_series_ends_in_gaps_and_one_that_has_ended_in_zeros(short, aligned, is_gap):
+    panel = ingest_given(shops()[:-short], SHOPS | {"align_ends": aligned}).panel
+    assert panel.observed[-1] != is_gap and (panel.values[-1] > 100) == is_gap
 
 
 def test_drivers_are_averaged_and_closed_days_stay_zero():

@@ -25,6 +25,7 @@ COMMANDS = {
     "report": "write a record's HTML report",
     "keygen": "make a key pair for signing records",
     "forecast": "forecast from new data with a job's champion, without a search",
+    "accuracy": "show how a job's issued forecasts have done over time",
     "champion": "show a job's champion and how it came to be",
     "promote": "make a challenger the champion",
     "rollback": "restore an earlier champion",
