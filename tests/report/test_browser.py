@@ -193,10 +193,13 @@ def test_a_reader_goes_down_a_hierarchy_and_up_again(show, width):
     page = show("hierarchy", width)
     title, listing = page.locator("#view h3"), page.locator("#listing")
     line = page.locator("#view path.line.main")
-    assert (title.inner_text(), first_cells(page)) == ("Total", ["north/*/* ›", "south/*/* ›"])
+    assert (title.inner_text(), first_cells(page)) == (
+        "Total",
+        ["north/*/*\xa0›", "south/*/*\xa0›"],
+    )
     total = line.get_attribute("d")
     listing.get_by_text("by product").click()
-    assert set(first_cells(page)) == {"*/*/coffee ›", "*/*/tea ›"}
+    assert set(first_cells(page)) == {"*/*/coffee\xa0›", "*/*/tea\xa0›"}
     listing.get_by_text("by region").click()
     for name in ("north/*/*", "north/n1/*", "north/n1/tea"):
         listing.locator("tbody").get_by_text(name).click()

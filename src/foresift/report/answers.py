@@ -93,10 +93,13 @@ def _why(run: Run, figures: Figures) -> list[str]:
         sentences.append(sentence[0].upper() + sentence[1:] if name in _SUBJECTS else sentence)
     if sentences:
         sentences.append(f"The level before any effect is {amount(parts.get(LEVEL, 0))}.")
-    elif set(parts) - {LEVEL}:
-        sentences.append("Over all its periods, the effects nearly cancel out.")
+    elif set(parts) - {LEVEL} and run.horizon > 1:
+        sentences.append(
+            f"The forecast carries on the level of the history. The effects move single "
+            f"{run.unit}s up and down, and nearly cancel out over all {run.horizon:,}."
+        )
     else:
-        return ["It follows the series' own past. No season, holiday or driver has a part in it."]
+        return ["It follows the series' own past. No season, holiday or driver adds much to it."]
     said = [" ".join(sentences)]
     causes = [_effect(*part) for part in _largest(peak["parts"], peak["forecast"]) if part[1] > 0]
     if causes and run.horizon > 1:

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 
 from foresift.arrays import Ints
 from foresift.report.series_tables import Run
-from foresift.report.wording import above_or_below, amount, fine_percent
+from foresift.report.wording import above_or_below, amount, compared, fine_percent
 from foresift.results.contents import Contents
 from foresift.results.errors import share
 from foresift.results.outlook import Outlook, outlook_of
@@ -179,8 +179,8 @@ def _worse(run: Run, outlook: Outlook) -> Iterator[Case]:
             yield (
                 series,
                 "worse",
-                f"In the backtest, its error was {above_or_below(ratios[series] - 1)} that of "
-                f"repeating {run.latest(run.season)}. Look for a change or an event that the "
+                f"Its backtest error is {compared(ratios[series], run.baseline)}. Simply repeating "
+                f"{run.latest(run.season)} did better. Look for a change or an event that the "
                 "models were not told of, and add it as a driver or leave it out with `exclude`.",
             )
 

@@ -31,6 +31,7 @@ from foresift.results.scans import positions, rows_of
 TEMPLATES = Path(__file__).with_name("templates")
 OPEN_FLAGS, MOST_FLAGS = 8, 200
 DETAIL_BYTES = 2_500_000
+_DATE = re.compile(r"\b\d{4}-\d\d(-\d\d)?\b")
 _CODE = re.compile(r"`([^`]{1,80})`")
 
 
@@ -54,8 +55,9 @@ def asset(name: str) -> Markup:
 
 
 def _sentence(text: str) -> Markup:
-    """Escaped, with the name of a table or a setting set as code."""
-    return Markup(_CODE.sub(r"<code>\1</code>", str(escape(visible(text)))))
+    """Escaped, with the name of a table or a setting set as code, and no date broken in two."""
+    marked = _CODE.sub(r"<code>\1</code>", str(escape(visible(text))))
+    return Markup(_DATE.sub(r"<time>\g<0></time>", marked))
 
 
 def render_page(story: Story, sections: list[Section]) -> str:
@@ -81,8 +83,11 @@ def render_report(result: Contents, series: str | None = None) -> str:
         values = Section("Values", forecast_parts(evidence, history) if has_forecast else [])
         return render_page(first_screen(run, result), [effects, values, audit_section(run, result)])
     details, attention = _drawn(detail_folds(run, result)), attention_of(result)
+    then = run.earlier(outlook.earlier.years, outlook.earlier.back.max())
+    key = f"Click a name to open it. The change is against {then}, and WAPE is the backtest's "
+    key += "absolute error in percent of the actual values."
     sections = [
-        Section("Series", [explorer_of(run, outlook, attention, list(details))]),
+        Section("Series", [key, explorer_of(run, outlook, attention, list(details))]),
         Section("Attention", _flags(result)),
         effects,
         Section("Accuracy", overview_charts(run, overview(result), outlook.tally)),

@@ -1,6 +1,6 @@
 
 // A panel's list of series, and the view of the one that is open. explorer.py writes the data.
-const PAGE = 20;
+const PAGE = innerWidth < 900 ? 8 : 20;
 const FIELDS = "name sum change wape bias baseline model rank kind notes lifts slot detail".split(" ");
 
 function percent(share, signDisplay = "negative") {
@@ -83,7 +83,7 @@ function drawings(data, row, pixels) {
     const [first, periods, count] = span;
     const ends = Object.assign(Array(count).fill(""), { 0: first, [count - 1]: dates[from - 1] });
     const line = { shape: "line", style: "ink", from: 0, y: whole.slice(0, count) };
-    const note = `${means(periods)} A break in the line is a gap in the data.`;
+    const note = means(periods) + (line.y.some(Number.isNaN) ? " A break in the line is a gap in the data." : "");
     shown.push(chart({ title: "The whole history", note, size: "wide", marks: [line], dates: ends, ticks: [0, count - 1] }));
   }
   const write = formatFor(forecast);
@@ -154,7 +154,7 @@ function explore(explorer) {
     const page = chosen.slice(state.start, state.start + PAGE);
     const write = formatFor(page.map((row) => row.sum));
     const line = (row) => {
-      const name = [button(() => open(row), row.name + (row.below ? " ›" : "")), row.kind && element("small", "", row.kind)];
+      const name = [button(() => open(row), row.name + (row.below ? "\u00a0›" : "")), row.kind && element("small", "", row.kind)];
       const figures = [write(row.sum), percent(row.change, "exceptZero"), percent(row.wape)];
       const made = element("tr", "", element("td", "l", ...name), ...figures.map((text) => element("td", "r", text)));
       made.setAttribute("aria-current", row === state.open);
