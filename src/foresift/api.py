@@ -46,6 +46,7 @@ def select(
     reconcile: Literal["auto", "bottom_up", "ols", "structural", "mint", "none"] = DEFAULT,
     totals: int | Sequence[int] = DEFAULT,
     levels: float | Sequence[float] = DEFAULT,
+    quantiles: float | Sequence[float] = DEFAULT,
     point: Literal["median", "mean"] = DEFAULT,
     bounds: tuple[float | None, float | None] = DEFAULT,
     exclude: Names = DEFAULT,
@@ -99,6 +100,8 @@ def select(
         Also forecast the sum of so many steps, such as the demand over a lead time.
     levels
         The coverage of the intervals, in percent. By default 80 and 95.
+    quantiles
+        Probabilities such as 0.95, each of which adds a column such as `forecast-q-95`.
     point
         Whether the forecast is the median (the default) or the mean. Means add up.
     bounds

@@ -60,6 +60,36 @@ class Result(Contents):
 
         return to_frame(attention_of(self))
 
+    def simulate(self, paths: int = 1000, seed: int | None = None) -> "pd.DataFrame":
+        """Sample paths of the future, which agree with the intervals and with the totals.
+
+        In a hierarchy, each path adds up. Other series are drawn independently of each other.
+
+        Parameters
+        ----------
+        paths
+            How many to draw for each series.
+        seed
+            By default that of the selection, so that each call gives the same paths.
+
+        Returns
+        -------
+        DataFrame
+            With the columns `unique_id`, `ds`, `h`, `path` (from 1) and `value`.
+
+        Examples
+        --------
+        >>> import numpy as np, foresift
+        >>> sales = np.random.default_rng(0).normal(100, 10, 200)
+        >>> paths = foresift.select(sales, horizon=7).simulate(paths=500)
+        >>> peaks = paths.groupby("path").value.max()
+        >>> bool(0.1 < (peaks > 115).mean() < 0.6)  # the chance that some step passes 115
+        True
+        """
+        from foresift.results.simulating import simulate
+
+        return simulate(self, paths, seed)
+
     def summary(self) -> str:
         """The forecast, its accuracy and the decision, as the command line prints them."""
         from foresift.report.terminal import summary_text

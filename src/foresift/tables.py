@@ -138,3 +138,8 @@ def to_frame(table: pa.Table) -> pd.DataFrame:
 def level_name(level: float) -> str:
     """80 for 80.0 and 99.5 for 99.5, as in `forecast-lo-80`."""
     return f"{level:.10g}"
+
+
+def quantile_column(probability: float) -> str:
+    """`forecast-q-5` for 0.05."""
+    return f"forecast-q-{level_name(100 * probability)}"

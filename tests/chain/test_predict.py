@@ -131,7 +131,9 @@ def test_it_imports_neither_mlflow_nor_prefect(result, tmp_path):
     subprocess.run([sys.executable, "-c", program, result.save(tmp_path / "r")], check=True)
 
 
-@pytest.mark.parametrize("function", [foresift.select, foresift.Result.predict])
+@pytest.mark.parametrize(
+    "function", [foresift.select, foresift.Result.predict, foresift.Result.simulate]
+)
 def test_help_describes_each_keyword_and_its_example_runs(function):
     parameters = list(inspect.signature(function).parameters.values())[1:]
     for parameter in parameters:

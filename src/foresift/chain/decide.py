@@ -8,6 +8,7 @@ from foresift.arrays import Floats
 from foresift.chain.prepare import Batch
 from foresift.chain.score import Scored
 from foresift.evaluation.backtest import Backtest, BacktestErrors
+from foresift.evaluation.calibration import Prior
 from foresift.evaluation.decision import best_weights, blend, combination_weights
 from foresift.evaluation.forecasts import Forecasts
 from foresift.evaluation.information_set import InformationSet
@@ -23,6 +24,7 @@ class Decision:
     weight where no selector has any."""
     forecasts: Forecasts
     support: Support
+    prior: Prior
     errors: BacktestErrors
     """The selectors' errors. Each origin has used those whose actuals had arrived by then."""
 
@@ -50,7 +52,10 @@ def decide(batch: Batch, scored: Scored, backtest: Backtest | BacktestErrors | N
         weights = (available & named[:, None, None]).astype(np.float64)
     weights = np.concatenate([weights, [weights.sum(axis=0) == 0]])
     mixed = blend(offered.forecasts, weights, batch.labels.number(COMBINATION))
-    return Decision(weights, mixed, offered.support, past)
+    pools = [*(selector.pool for selector in plan.selectors), len(plan.pools)]
+    by_pool = np.zeros((len(plan.pools) + 1, len(origins)))
+    np.add.at(by_pool, pools, weights[:, :, 0])
+    return Decision(weights, mixed, offered.support, Prior.usual(by_pool), past)
 
 
 def _known_errors(

@@ -59,5 +59,6 @@ def _backtest(batch: Batch, scored: Scored, decision: Decision) -> Backtest:
         support=offered.support,
         losses=loss,
         selectors=outcomes.errors,
+        prior=decision.prior,
         standardised=np.where(decision.forecasts.spread > 0, errors, np.nan),
     )

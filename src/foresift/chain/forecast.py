@@ -1,5 +1,6 @@
 """The stage `forecast`: the decision's forecasts, with their intervals."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Self
 
@@ -11,12 +12,12 @@ from foresift.chain.diagnose import Diagnosis
 from foresift.chain.plan import Plan
 from foresift.chain.prepare import Batch
 from foresift.evaluation.backtest import Backtest
-from foresift.evaluation.calibration import Calibration, Prior, calibrate, estimate_scale
+from foresift.evaluation.calibration import Calibration, calibrate, estimate_scale
 from foresift.evaluation.forecasts import Forecasts
 from foresift.evaluation.information_set import InformationSet
 from foresift.evaluation.support import Support
 from foresift.hierarchy.lead_time import expected_correlation, step_correlation
-from foresift.tables import level_name
+from foresift.tables import level_name, quantile_column
 
 
 @dataclass(frozen=True)
@@ -26,8 +27,6 @@ class Forecast:
     forecasts: Forecasts
     calibration: Calibration
     support: Support
-    prior: Prior | None = field(default=None, kw_only=True)
-    """What the calibration started from, where one was made."""
     encloses: bool = field(default=False, kw_only=True)
     """Whether an interval is stretched to hold its forecast, as a mean may lie outside it."""
 
@@ -55,13 +54,15 @@ class Forecast:
         value = self.forecasts.value
         return (np.minimum(low, value), np.maximum(high, value)) if self.encloses else (low, high)
 
-    def columns(self, levels: tuple[float, ...]) -> dict[str, Floats]:
-        """`forecast`, and its bounds at each level."""
+    def columns(
+        self, levels: Sequence[float], quantiles: Sequence[float] = ()
+    ) -> dict[str, Floats]:
+        """`forecast`, its bounds at each level, and the quantiles."""
         columns = {"forecast": self.forecasts.value}
         for level in levels:
             for side, bound in zip(("lo", "hi"), self.bounds(level), strict=True):
                 columns[f"forecast-{side}-{level_name(level)}"] = bound
-        return columns
+        return columns | {quantile_column(share): self.quantile(share) for share in quantiles}
 
 
 def forecast(
@@ -73,14 +74,14 @@ def forecast(
 ) -> Forecast:
     """Give the decision its intervals: from its own errors, or as they were `stored`."""
     settings, origins, horizon = batch.plan.settings, batch.origins, batch.plan.horizon
-    calibration, prior = stored or Calibration.none((len(origins), horizon)), None
+    calibration = stored or Calibration.none((len(origins), horizon))
     if diagnosis and settings.calibrate and settings.evaluation:
         errors = _ordinary_errors(batch, backtest) if backtest else np.zeros((0, horizon))
         past = backtest.origins if backtest else origins.take(slice(0))
-        information, prior = InformationSet(past, origins), _prior(batch, decision)
+        information, prior = InformationSet(past, origins), decision.prior
         spreads = decision.forecasts.spread
         calibration = calibrate(errors, information, prior, diagnosis.residuals, spreads)
-    final = Forecast(decision.forecasts, calibration, decision.support, prior=prior)
+    final = Forecast(decision.forecasts, calibration, decision.support)
     if settings.totals and diagnosis:
         calibration = replace(calibration, correlation=_correlation(batch, backtest, final))
     return replace(final, calibration=calibration)
@@ -105,26 +106,20 @@ def _ordinary_errors(batch: Batch, backtest: Backtest) -> Floats:
     return np.where(is_odd[backtest.rows], np.nan, backtest.standardised)
 
 
-def _prior(batch: Batch, decision: Decision) -> Prior:
-    pools = [*(selector.pool for selector in batch.plan.selectors), len(batch.plan.pools)]
-    weights = np.zeros((pools[-1] + 1, len(batch.origins)))
-    np.add.at(weights, pools, decision.weights[:, :, 0])
-    return Prior.usual(weights)
-
-
 def backtest_forecast(plan: Plan, backtest: Backtest, final: Forecast) -> Forecast:
-    """The decision at each origin of the backtest, with intervals like those that are issued.
+    """The decision at each origin of the backtest, with intervals from what was known there.
 
-    They have the issued shape, and the scale that was known at the origin. The doubt about that
-    scale is halfway to the issued one: the origin's own gives far heavier tails than are issued,
-    and the issued one forgets that the scale has yet to learn.
+    Their shape is the prior's, since the issued one rests on later residuals. The doubt about their
+    scale, which only counts errors, is halfway to the issued one: the origin's own gives far
+    heavier tails than are issued, and the issued one forgets that the scale has yet to learn.
     """
     origins = backtest.origins
     calibration = final.calibration.take(origins.series)
-    if final.prior is not None:
+    if plan.settings.calibrate:
         information = InformationSet(origins, origins)
-        scale, freedom = estimate_scale(backtest.standardised, information, final.prior)
+        scale, freedom = estimate_scale(backtest.standardised, information, backtest.prior)
         freedom = 2 / (1 / freedom + 1 / calibration.freedom)
-        calibration = replace(calibration, scale=scale, freedom=freedom)
+        tails = backtest.prior.tails[:, None] * np.ones(scale.shape)
+        calibration = Calibration(scale, freedom, tails, 0 * tails)
     forecasts = backtest.forecasts[plan.names.index(plan.decision)]
     return Forecast(forecasts, calibration, backtest.support, encloses=final.encloses)

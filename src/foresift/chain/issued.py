@@ -39,14 +39,14 @@ class Issued:
 
 def issued_tables(plan: Plan, panel: Panel, issued: Issued) -> Tables:
     settings, final, series = plan.settings, issued.final, issued.live.nonzero()[0]
-    shown = final.take(series)
+    shown, asked = final.take(series), (settings.levels, settings.quantiles)
     tables = {
-        "forecasts": forecasts_table(panel, series, shown, settings.levels, issued.labels),
+        "forecasts": forecasts_table(panel, series, shown, issued.labels, *asked),
         "intervals": intervals_table(panel, series, shown, bool(settings.totals)),
         "effects": effects_table(panel, issued.effects, issued.components),
     }
     if settings.totals:
-        tables["totals"] = totals_table(shown, series, panel.ids, settings.totals, settings.levels)
+        tables["totals"] = totals_table(shown, series, panel.ids, settings.totals, *asked)
     if backtest := issued.backtest:
         tables |= backtest_tables(plan, panel, backtest, final, issued.contenders, issued.labels)
     return tables

@@ -55,12 +55,20 @@ class Refitted(Forecast):
             labels += part.labels
         return replace(joined(parts), labels=labels)
 
-    def totals(self, panel: Panel, steps: Sequence[int], levels: tuple[float, ...]) -> pa.Table:
-        return totals_table(self, self.origins.series, panel.ids, steps, levels)
+    def totals(
+        self,
+        panel: Panel,
+        steps: Sequence[int],
+        levels: Sequence[float],
+        quantiles: Sequence[float] = (),
+    ) -> pa.Table:
+        return totals_table(self, self.origins.series, panel.ids, steps, levels, quantiles)
 
-    def table(self, panel: Panel, levels: tuple[float, ...]) -> pa.Table:
+    def table(
+        self, panel: Panel, levels: Sequence[float], quantiles: Sequence[float] = ()
+    ) -> pa.Table:
         """The forecasts table, where the origins are the ends of the series."""
-        return forecasts_table(panel, self.origins.series, self, levels, self.labels)
+        return forecasts_table(panel, self.origins.series, self, self.labels, levels, quantiles)
 
 
 def refit(
@@ -131,7 +139,8 @@ def _median_p(batch: Batch, scored: Scored, decision: Decision) -> Floats:
     weights, is_last = decision.weights[:, :, 0], np.diff(batch.origins.series, append=-1) != 0
     p_values = np.full(weights.shape, np.nan)
     for layer, selection in enumerate(scored.selections):
-        if selection is not None:
+        # The residuals of trees and of `by_step` would cost more than their forecasts.
+        if selection is not None and not batch.plan.pools[layer].entries()[0].reads_gaps:
             tested = np.flatnonzero(is_last & (weights[layer] > 0))
             models = (selection.fits.describe(window, 0, 0) for window in tested.tolist())
             with np.errstate(all="ignore"):

@@ -39,7 +39,7 @@ def tabulate(
         tables["history"] = history_table(panel)
     if plan.settings.hierarchy:
         tables["nodes"] = nodes_table(panel)
-    evidence = backtest, contenders(batch, scored), *decomposition(batch, final)
+    evidence = backtest, contenders(batch, scored), *decomposition(batch, backtest, final)
     issued = Issued(panel.ids, panel.lengths > 0, final, *evidence, batch.labels.vocabulary())
     if plan.settings.reconciles:
         tables[UNRECONCILED] = packed(issued)

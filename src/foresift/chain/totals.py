@@ -23,21 +23,25 @@ def totals_table(
     series: Ints,
     ids: Sequence[str],
     steps: Sequence[int],
-    levels: tuple[float, ...],
+    levels: Sequence[float],
+    quantiles: Sequence[float],
 ) -> pa.Table:
     """`series` go by origin, and are places in `ids`."""
-    measured = final.calibration.correlation
-    expected = expected_correlation(final.forecasts.spread, final.mean())
-    with np.errstate(all="ignore"):
-        numbers = summed(final, np.where(np.isnan(measured), expected, measured), steps).columns(
-            levels
-        )
+    numbers = total_forecast(final, steps).columns(levels, quantiles)
     columns = {
         "unique_id": text(np.repeat(series, len(steps)), ids),
         "steps": np.tile(np.array(steps, dtype=np.int64), len(series)),
         **{name: values.ravel() for name, values in numbers.items()},
     }
     return pa.table(columns)
+
+
+def total_forecast(final: Forecast, steps: Sequence[int]) -> Forecast:
+    """It has a step for each of the sums."""
+    measured = final.calibration.correlation
+    expected = expected_correlation(final.forecasts.spread, final.mean())
+    with np.errstate(all="ignore"):
+        return summed(final, np.where(np.isnan(measured), expected, measured), steps)
 
 
 def summed(final: Forecast, correlation: Floats, steps: Sequence[int]) -> Forecast:

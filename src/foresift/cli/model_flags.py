@@ -3,7 +3,7 @@
 import argparse
 from typing import Any
 
-_PLAIN = ("pooled", "outliers", "exclude", "point", "reconcile", "totals")
+_PLAIN = ("pooled", "outliers", "exclude", "point", "reconcile", "totals", "quantiles")
 
 
 def add_model_flags(parser: argparse.ArgumentParser) -> None:
@@ -13,6 +13,7 @@ def add_model_flags(parser: argparse.ArgumentParser) -> None:
     add("--exclude", nargs="+", metavar="PERIOD", help="periods to leave out, as 2020-03..2020-06")
     add("--bounds", nargs=2, metavar=("LOW", "HIGH"), help="the possible values; null for no limit")
     add("--point", metavar="KIND", help="median or mean")
+    add("--quantiles", nargs="+", metavar="SHARE", help="also give these quantiles, such as 0.95")
     add("--hierarchy", nargs="+", metavar="COLUMNS", help="id columns to sum: state,region purpose")
     add("--reconcile", metavar="METHOD", help="auto, bottom_up, ols, structural, mint or none")
     add("--totals", nargs="+", metavar="STEPS", help="also forecast the sum of so many steps")

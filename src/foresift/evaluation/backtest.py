@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from foresift.arrays import Flags, Floats, Index, Ints, joined
+from foresift.evaluation.calibration import Prior
 from foresift.evaluation.forecasts import Forecasts
 from foresift.evaluation.origins import Origins
 from foresift.evaluation.support import Support
@@ -59,6 +60,7 @@ class Backtest:
     support: Support
     losses: Floats
     selectors: BacktestErrors
+    prior: Prior
     standardised: Floats
     """The decision's errors, in units of its own spread. NaN where it had none."""
 

@@ -28,14 +28,14 @@ LARGEST_ERROR = 5.0
 
 @dataclass(frozen=True)
 class Prior:
-    """What is expected of a series' standardised errors before any is seen. Arrays go by series."""
+    """What is expected of a series' standardised errors before any is seen. Arrays go by origin."""
 
     scale: Floats
     tails: Floats
 
     @classmethod
     def usual(cls, pool_weights: Floats) -> Prior:
-        """For a decision with these weights, shape (pools, series)."""
+        """For a decision with these weights, shape (pools, origins)."""
         diversity = 1 - (pool_weights**2).sum(axis=0)
         return cls(1 - DIVERSITY_GAIN * diversity, np.full(len(diversity), PRIOR_TAILS))
 
@@ -114,7 +114,7 @@ def estimate_scale(
     counts = np.minimum(found, MOST_ERRORS_OF_ORIGIN * totals[1][0].max(axis=1, keepdims=True))
     sums *= counts / np.where(found > 0, found, 1)
     points = np.maximum(now.ends - now.firsts, 1)[:, None]
-    expected = prior.scale[now.series, None] * (1 + LOST_POINTS / points)
+    expected = prior.scale[:, None] * (1 + LOST_POINTS / points)
     trained = TRAINING_SHARE * points / np.arange(1, counts.shape[1] + 1)
     scale = (PRIOR_ERRORS * expected + sums) / (PRIOR_ERRORS + counts)
     return scale, PRIOR_FREEDOM + np.maximum(counts, trained)

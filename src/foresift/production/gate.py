@@ -195,11 +195,13 @@ class Gate:
             panel = with_totals(ending_in_zeros(panel, ended), self._champion.settings.hierarchy)
         refitted = self._champion.refit(panel, mapper=mapper)
         forecasts = issued_table(
-            str(settings.name), self._version, panel, refitted, settings.levels
+            str(settings.name), self._version, panel, refitted, settings.levels, settings.quantiles
         )
         # A longer total is a mismatch, which holds the whole forecast back.
         steps = [k for k in settings.totals if k <= horizon]
-        totals = refitted.totals(panel, steps, settings.levels) if steps else None
+        totals = (
+            refitted.totals(panel, steps, settings.levels, settings.quantiles) if steps else None
+        )
         estimated, unaccounted = {}, {}
         if delivery.has_totals:
             absent, columns = left_out - delivery.ended, len(panel.keys)

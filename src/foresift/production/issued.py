@@ -31,9 +31,14 @@ class OutputError(ForesiftError):
 
 
 def issued_table(
-    job: str, version: int, panel: Panel, refitted: Refitted, levels: tuple[float, ...]
+    job: str,
+    version: int,
+    panel: Panel,
+    refitted: Refitted,
+    levels: tuple[float, ...],
+    quantiles: tuple[float, ...] = (),
 ) -> pa.Table:
-    table, horizon = refitted.table(panel, levels), refitted.forecasts.value.shape[1]
+    table, horizon = refitted.table(panel, levels, quantiles), refitted.forecasts.value.shape[1]
     last_rows = panel.offsets[refitted.origins.series + 1] - 1
     return (
         table.add_column(0, "job", text(np.zeros(len(table)), [job]))

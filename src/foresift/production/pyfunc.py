@@ -2,7 +2,6 @@
 
 import warnings
 from importlib import metadata
-from itertools import filterfalse
 from pathlib import Path
 from typing import Any
 
@@ -13,13 +12,11 @@ from mlflow.pyfunc import PythonModel, save_model
 from mlflow.types.schema import ColSpec, Schema
 
 from foresift.data.report import listed
-from foresift.hierarchy.aggregation import is_total, parts_by_total
 from foresift.production.models import FORMAT, ModelError, Models
-from foresift.production.rows import without
 from foresift.production.wheel import WHEEL, wheel_bytes
 from foresift.settings.base import as_list
 from foresift.settings.reading import CLOSURE, EVENTS, ReadSettings
-from foresift.tables import level_name, to_frame
+from foresift.tables import level_name, quantile_column, to_frame
 
 ARTIFACT = "models"
 _SCRIPT = f'''"""The entry point of a Foresift model. Its content is in artifacts/{ARTIFACT}."""
@@ -78,12 +75,7 @@ def forecast_history(models: Models, history: pd.DataFrame) -> pd.DataFrame:
         if problem or not (known or models.pooled or own.hierarchy):
             cause = problem or "it had no part in the selection, so it has no model."
             raise ModelError(f"series '{name}': {cause} Leave it out, or select again.")
-    table = models.refit(panel, check=False).table(panel, own.levels)
-    if own.hierarchy:
-        # The sum of some of a total's series must not go by the total's name.
-        absent = set(models.ids) - {*panel.ids, *models.recorded.get("closed", ())}
-        table = without(table, parts_by_total(filterfalse(is_total, absent), len(panel.keys)))
-    return to_frame(table)
+    return to_frame(models.table(panel, models.refit(panel, check=False)))
 
 
 def _columns(history: pd.DataFrame, usual: str, named: Any) -> Any:
@@ -130,6 +122,7 @@ def _signature(models: Models) -> ModelSignature:
     lax ones all CSV, and with either it would drop the columns that are not named."""
     levels = map(level_name, models.recorded["levels"])
     bounds = [f"forecast-{side}-{level}" for level in levels for side in ("lo", "hi")]
+    bounds += map(quantile_column, models.recorded.get("quantiles", ()))
     dated = pa.types.is_timestamp(models.series["unseen"].type)
     outputs: list[Any] = [
         ColSpec("string", "unique_id"),

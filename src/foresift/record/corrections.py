@@ -4,6 +4,8 @@ To correct a number or to replace code, add an entry. Never rename or remove one
 the names that its writer had, and a record that lacks a name predates that correction.
 """
 
+import json
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
@@ -71,6 +73,28 @@ CORRECTIONS = (
             manifest["plan"].get("pooling") and manifest["data"]["series"] >= 40
         ),
     ),
+    Correction(
+        "0.3.0",
+        "effects of the issued forecast",
+        columns={"effects": "value"},
+        rows={"effects": "unique_id component"},
+        applies=lambda manifest: (
+            manifest["data"]["regressors"] or manifest["settings"].get("holidays")
+        ),
+    ),
+    Correction("0.3.0", "coverage without closed days", columns={"accuracy": "coverage-*"}),
+    Correction(
+        "0.3.0",
+        "residuals of the trees and of by_step",
+        columns={
+            **dict.fromkeys(["forecasts", "totals"], "forecast-lo-* forecast-hi-*"),
+            "intervals": "tails skew",
+            **dict.fromkeys(["diagnostics", "decision_fit", "residuals"], "*"),
+        },
+        applies=lambda manifest: re.search(
+            '"trees"|"by_step"', json.dumps(manifest["plan"]["pools"])
+        ),
+    ),
 )
 
 
@@ -92,6 +116,9 @@ class Outdated:
             for table in tables
         ]
         return [c for c in self.corrections if all(causes) and any(c in some for some in causes)]
+
+    def leaves_out(self, table: str) -> bool:
+        return any(each.columns.get(table) == "*" for each in self.corrections)
 
     def columns(self, table: str, names: Sequence[str]) -> list[str]:
         patterns = [p for each in self.corrections for p in each.columns.get(table, "").split()]

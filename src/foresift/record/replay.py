@@ -152,6 +152,7 @@ class _Replay:
         # Other code may add tables, which the record cannot be expected to hold.
         names = list(tables if self.same_code else manifest["tables"])
         names = [n for n in names if manifest["data"]["file"] or n not in COPIES_OF_DATA]
+        names = [name for name in names if not self.outdated.leaves_out(name)]
         partial = chosen is not None
         ids = self.panel.ids if chosen is None else [self.panel.ids[i] for i in chosen]
         order, only = numbered(ids), pa.array(ids) if partial else None

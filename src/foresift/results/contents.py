@@ -61,6 +61,8 @@ class Contents:
         ds, h: The date, and how many steps ahead it lies.
         forecast: The median, or the mean with `point: mean` and in a hierarchy.
         forecast-lo-80, forecast-hi-80: The bounds of the interval, for each of `levels`.
+        forecast-q-95: The value that the outcome stays under with that chance, for each of
+            `quantiles`.
         model: The model that made it, or `Combination`.
         """
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import filterfalse
 from typing import Any, Self
 
 import numpy as np
@@ -23,6 +24,7 @@ from foresift.data.reading import Dataset
 from foresift.data.report import listed
 from foresift.errors import DataError, ForesiftError, ForesiftWarning
 from foresift.evaluation.origins import Origins
+from foresift.hierarchy.aggregation import is_total, parts_by_total
 from foresift.pooled import Pooled, PooledFit
 from foresift.results.contents import Contents
 from foresift.results.provenance import outline
@@ -149,7 +151,7 @@ class Fitted:
         panel, said = self._with_own_columns(dataset.panel)
         if own.hierarchy and (absent := sorted(set(self.ids) - set(panel.ids))):
             said.append(
-                f"The data lacks {listed(absent, 3)}, which the totals therefore leave out."
+                f"The data lacks {listed(absent, 3)}, so the totals that hold it are left out."
             )
         for sentence in said:
             warnings.warn(sentence, ForesiftWarning, stacklevel=2)
@@ -170,6 +172,15 @@ class Fitted:
         return self.reconciling.refit(
             self.settings, panel, origins, lambda every: self._refit_series(panel, every, options)
         )
+
+    def table(self, panel: Panel, refitted: Refitted) -> pa.Table:
+        """The forecasts. The sum of only some of a total's series does not go by its name."""
+        table = refitted.table(panel, self.settings.levels, self.settings.quantiles)
+        if not self.settings.hierarchy:
+            return table
+        absent = set(self.ids) - {*panel.ids, *self.recorded.get("closed", ())}
+        partial = parts_by_total(filterfalse(is_total, absent), len(panel.keys))
+        return table.filter(positions(table["unique_id"], numbered(list(partial))) < 0)
 
     def _refit_series(self, panel: Panel, origins: Origins, options: dict[str, Any]) -> Refitted:
         """Each series has the recipe and the pooled fits of the selection that chose for it."""

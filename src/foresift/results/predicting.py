@@ -30,7 +30,7 @@ _OF_THE_FILE = ("format", "encoding", "separator", "header", "sheet", "query", "
 
 
 def predict(result: Contents, data: Any, future: Any) -> Any:
-    fitted, said = _fitted(result), Notes()
+    fitted, said = fitted_of(result), Notes()
     reading = _reading(fitted, data).model_copy(update={"future": refuse_password(future)})
     if data is None:
         panel, id_column = _own_history(result, reading, said), result.source.get("id")
@@ -44,11 +44,11 @@ def predict(result: Contents, data: Any, future: Any) -> Any:
         refitted = fitted.refit(panel, check=False)
     for sentence in (*said.warnings, *_caveats(fitted, panel, refitted)):
         warnings.warn(sentence, ForesiftWarning, stacklevel=3)
-    table = plain(refitted.table(panel, fitted.settings.levels))
+    table = plain(fitted.table(panel, refitted))
     return _like(future if data is None else data, id_column, table)
 
 
-def _fitted(result: Contents) -> Fitted:
+def fitted_of(result: Contents) -> Fitted:
     fitted = Fitted.of(result, "")
     try:
         _ = fitted.settings

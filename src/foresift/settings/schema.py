@@ -34,6 +34,9 @@ class Settings(OperationSettings, HierarchySettings, ModellingSettings, PoolKeys
         tuple[Annotated[float, Field(gt=0, lt=100)], ...], BeforeValidator(as_list)
     ] = (80, 95)
     """Coverage of the forecast intervals, in percent."""
+    quantiles: Annotated[tuple[float, ...], BeforeValidator(as_list)] = ()
+    """Probabilities such as 0.95, each of which adds a column such as `forecast-q-95` to the
+    forecasts and the totals."""
     point: Literal["median", "mean"] = "median"
     """What the forecast is after a log or a power. Means add up, and sums of medians are low."""
     calibrate: bool = True
@@ -80,6 +83,13 @@ class Settings(OperationSettings, HierarchySettings, ModellingSettings, PoolKeys
         if any(level < 1 for level in levels):
             raise ValueError("levels are in percent: write 95, not 0.95.")
         return tuple(sorted(set(levels)))
+
+    @field_validator("quantiles")
+    @classmethod
+    def _order_quantiles(cls, quantiles: tuple[float, ...]) -> tuple[float, ...]:
+        if not all(0 < probability < 1 for probability in quantiles):
+            raise ValueError("quantiles are probabilities between 0 and 1: write 0.95, not 95.")
+        return tuple(sorted(set(quantiles)))
 
     @model_validator(mode="after")
     def _check_selectors(self) -> Self:

@@ -80,11 +80,12 @@ def _accuracy(
     def mean(values: Floats | Flags) -> Floats:
         return total(values)[shown] / counts
 
-    def mean_where(defined: Flags, values: Floats) -> Floats:
+    def mean_where(defined: Flags, values: Floats | Flags) -> Floats:
         with np.errstate(invalid="ignore"):
             return total(np.where(defined, values, 0))[shown] / total(defined)[shown]
 
     errors, scale = actuals - forecasts.value, backtest.naive_errors[:, None]
+    # A closed day that was forecast as one says nothing about the intervals.
     certain = (forecasts.spread == 0) & (errors == 0)
     columns = {
         "unique_id": text(series, panel.ids),
@@ -103,11 +104,11 @@ def _accuracy(
     decision = int(np.searchsorted(layers, plan.names.index(plan.decision)))
     for level in levels:
         covered, (low, high) = (
-            certain | (distances <= normal_deviation(level)),
+            distances <= normal_deviation(level),
             decided.bounds(level),
         )
         covered[decision] = (low <= actuals) & (actuals <= high)
-        columns[f"coverage-{level_name(level)}"] = mean(covered)
+        columns[f"coverage-{level_name(level)}"] = mean_where(~certain, covered)
     return pa.table(columns)
 
 

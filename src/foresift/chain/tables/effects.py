@@ -1,5 +1,7 @@
 """The table `effects`: how much of each forecast is baseline, season, holiday and each driver."""
 
+from dataclasses import replace
+
 import numpy as np
 import pyarrow as pa
 
@@ -7,29 +9,46 @@ from foresift.arrays import Floats
 from foresift.chain.behaviour import ORDINARY, PERIODIC, STATIONARY
 from foresift.chain.forecast import Forecast
 from foresift.chain.prepare import Batch
+from foresift.chain.scenarios import scenarios
 from foresift.data.panel import Panel
-from foresift.effects.terms import BASELINE, SEASON
+from foresift.effects.adjusted import Adjusted
+from foresift.effects.terms import BASELINE, HOLIDAY, SEASON
+from foresift.evaluation.backtest import Backtest
 from foresift.preparation.prepared import Prepared
 from foresift.tables import text
 from foresift.transforms.seasonal import seasonal_patterns
 
 
-def decomposition(batch: Batch, final: Forecast) -> tuple[Floats, list[str]]:
-    """The effects are those of the joint regression, or else of a classical decomposition. The
-    baseline is what they leave of the decision's forecast."""
-    panel, forecasts = batch.panel, final.forecasts.value
-    regressed = {w: found for w, found in batch.training.prepared.items() if found.adjusted}
+def decomposition(
+    batch: Batch, backtest: Backtest | None, final: Forecast
+) -> tuple[Floats, list[str]]:
+    """A driver's part is what the forecast loses in its scenario, and so is that of the holidays.
+    The joint regression, or else a classical decomposition, divides the rest."""
+    panel, forecasts, without = batch.panel, final.forecasts.value, list(scenarios(batch, backtest))
+    regressed = {w: one for w, one in batch.training.prepared.items() if one.adjusted}
     fitted = batch.preparer.adjuster.designer.layout.components if regressed else ()
-    names = list(dict.fromkeys([BASELINE, SEASON, *fitted]))
+    names = list(dict.fromkeys([BASELINE, SEASON, *fitted, *(one.component for one in without)]))
     values = np.full((*forecasts.shape, len(names)), np.nan)
+    coming = {window: _first_fit(one).coming.copy() for window, one in regressed.items()}
+    for component, series, others, prepared in without:
+        values[:, :, names.index(component)] = 0
+        values[series, :, names.index(component)] = forecasts[series] - others
+        for place, one in prepared.items() if component in fitted else ():
+            if one.adjusted and (window := series[place]) in coming:
+                column = fitted.index(component)
+                coming[window][:, column] = _first_fit(one).coming[:, column]
+    rest = forecasts - np.nansum(values, axis=2)
     if panel.seasons and not batch.plan.settings.own_pools():
-        values[:, :, 1] = _seasons(batch, forecasts)
-    places = [names.index(name) for name in fitted[1:]]
-    for window, found in regressed.items():
-        values[window, :, 1] = np.nan
-        values[window][:, places] = _regressed(found, forecasts[window]) * (
-            forecasts[window, :, None] != 0
-        )
+        values[:, :, 1] = _seasons(batch, rest)
+    absent = np.isin(fitted[1:], [one.component for one in without if one.component != HOLIDAY])
+    places = np.array([names.index(name) for name in fitted[1:]], dtype=np.int64)
+    for window, prepared_one in regressed.items():
+        shares = _shares(prepared_one, coming[window], rest[window]) * (rest[window, :, None] != 0)
+        parts, values[window, :, 1] = values[window], np.nan
+        parts[:, places[~absent]] = np.nan_to_num(parts[:, places[~absent]]) + shares[:, ~absent]
+        # What a driver does at its usual values, as on the day after each closed Sunday, recurs.
+        usual = shares[:, absent].sum(axis=1)
+        parts[:, 1] += usual - np.median(usual) * (rest[window] != 0)
     values[:, :, 0] = forecasts - np.nansum(values, axis=2)
     return values, names
 
@@ -49,12 +68,16 @@ def effects_table(panel: Panel, values: Floats, names: list[str]) -> pa.Table:
     return pa.table(columns)
 
 
-def _regressed(found: Prepared, forecast: Floats) -> Floats:
-    adjusted = next(iter(found.adjusted.values()))
-    if found.logit is None:
+def _first_fit(prepared: Prepared) -> Adjusted:
+    return next(iter(prepared.adjusted.values()))
+
+
+def _shares(prepared: Prepared, coming: Floats, forecast: Floats) -> Floats:
+    adjusted, logit = replace(_first_fit(prepared), coming=coming), prepared.logit
+    if logit is None:
         return adjusted.shares(forecast)
-    bent = found.logit.forward(forecast)
-    return forecast[:, None] - found.logit.invert(bent[:, None] - adjusted.shares(bent))
+    logits = logit.forward(forecast)
+    return forecast[:, None] - logit.invert(logits[:, None] - adjusted.shares(logits))
 
 
 def _seasons(batch: Batch, forecasts: Floats) -> Floats:

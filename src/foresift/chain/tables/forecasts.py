@@ -59,7 +59,12 @@ def members_table(batch: Batch, scored: Scored, chosen: Chosen, decision: Decisi
 
 
 def forecasts_table(
-    panel: Panel, series: Ints, final: Forecast, levels: tuple[float, ...], labels: Sequence[str]
+    panel: Panel,
+    series: Ints,
+    final: Forecast,
+    labels: Sequence[str],
+    levels: Sequence[float],
+    quantiles: Sequence[float],
 ) -> pa.Table:
     """`series` go by origin of the forecast, and each origin is the end of its series."""
     horizon = final.forecasts.value.shape[1]
@@ -67,7 +72,7 @@ def forecasts_table(
         "unique_id": text(np.repeat(series, horizon), panel.ids),
         "ds": panel.dates(panel.future_stamps(horizon)[series].ravel()),
         "h": np.tile(np.arange(1, horizon + 1), len(series)),
-        **{name: column.ravel() for name, column in final.columns(levels).items()},
+        **{name: column.ravel() for name, column in final.columns(levels, quantiles).items()},
         "model": text(final.forecasts.model.ravel(), labels),
     }
     return pa.table(columns)

@@ -10,13 +10,15 @@ import numpy as np
 from foresift.arrays import Floats, Ints
 from foresift.effects.driver_terms import condensed
 from foresift.models.estimator import Candidate, Estimator, Fits, Model
-from foresift.models.sampling import sample_rows, spreads_by_step
+from foresift.models.sampling import FEWEST_KNOWN, sample_rows, spreads_by_step
 from foresift.models.trees.features import DRIVER_TERMS, MOST_DRIVERS, OWN_TERMS, features
 from foresift.models.trees.settings import Trees
 from foresift.status import Status
 from foresift.windows import Windows
 
 FEWEST_ROWS = 500
+MOST_RESIDUALS = 300
+"""Of one series. Each costs a pass through the trees, and so many show a fault that matters."""
 ROUGHNESS = 26
 """The term that holds the series' usual change, over its unit."""
 _OPTIONS = {
@@ -80,24 +82,34 @@ class TreesEstimator(Estimator):
         learned, steps = windows.learned, np.arange(1, horizon + 1)
 
         def describe(window: int, step: int, candidate: int) -> Model:
-            facts = _loaded(learned[window])[0]
+            facts, y = _loaded(learned[window])[0], windows.sample(window)
             shown = {f"share of gain: {name}": gain for name, gain in facts["gains"].items()}
             values = np.array([facts["rows"], *shown.values()])
-            return Model(["rows", *shown], values, np.full(len(values), np.nan), np.zeros(0))
+            ends = np.arange(max(len(y) - MOST_RESIDUALS, min(FEWEST_KNOWN, len(y))), len(y))
+            fitted = _forecast(windows, window, ends, np.ones_like(ends)) if len(ends) else None
+            errors = np.nan_to_num((y[ends] - fitted[0]) / fitted[1]) if fitted else np.zeros(0)
+            return Model(["rows", *shown], values, np.full(len(values), np.nan), errors)
 
         fits = Fits.empty((len(windows), horizon, 1), describe)
         for window in np.flatnonzero(windows.lengths).tolist():
-            facts, booster = _loaded(learned[window])
-            ends = np.full(horizon, windows.lengths[window])
-            terms, centres, units = features(windows, window, ends, steps, facts["static"])
-            if terms.shape[1] != booster.num_feature():
-                fits.status[window] = Status.MISSING_REGRESSOR
-                continue
-            path = booster.predict(terms, num_threads=1)
-            fits.forecast[window, :, 0] = centres + units * path
-            fits.variance[window, :, 0] = (units * _roughness(terms) * facts["spreads"]) ** 2
-            fits.status[window] = Status.OK
+            path = _forecast(windows, window, np.full(horizon, windows.lengths[window]), steps)
+            fits.status[window] = Status.OK if path else Status.MISSING_REGRESSOR
+            if path:
+                fits.forecast[window, :, 0], fits.variance[window, :, 0] = path[0], path[1] ** 2
         return fits
+
+
+def _forecast(
+    windows: Windows, window: int, ends: Ints, steps: Ints
+) -> tuple[Floats, Floats] | None:
+    """Medians and standard deviations. None if the data has other regressors than the trees had."""
+    assert windows.learned is not None
+    facts, booster = _loaded(windows.learned[window])
+    terms, centres, units = features(windows, window, ends, steps, facts["static"])
+    if terms.shape[1] != booster.num_feature():
+        return None
+    spreads = units * _roughness(terms) * np.array(facts["spreads"])[steps - 1]
+    return centres + units * booster.predict(terms, num_threads=1), spreads
 
 
 def _roughness(terms: Floats) -> Floats:
