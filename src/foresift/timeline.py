@@ -127,8 +127,12 @@ class Timeline:
 
     @cached_property
     def declared_closed(self) -> Flags:
-        """By row: whether `events` closes the whole period."""
-        return self._by_row(CLOSURE) >= 1
+        """By row: whether `events` closes the whole period, or a new series has yet to open."""
+        closed, panel = self._by_row(CLOSURE) >= 1, self.panel
+        for series in np.flatnonzero(panel.is_new):
+            coming = self.first_rows[series] + panel.lengths[series] + np.arange(self.horizon)
+            closed[coming] |= self.stamps[coming] < panel.borrowed[panel.ids[series]].opens
+        return closed
 
     @cached_property
     def has_event(self) -> Flags:

@@ -31,10 +31,10 @@ def plan(**columns):
 @pytest.mark.parametrize("form", ["object", "category", "str", "csv"])
 def test_text_becomes_the_columns_that_pandas_gives(loaded, form):
     table = monthly([1, 2, 3, 4, np.nan, np.nan], campaign=CAMPAIGNS, price=range(6))
-    expected = pd.get_dummies(table.campaign).to_numpy(float)
+    expected = pd.get_dummies(table.campaign)[["TV", "Radio"]].to_numpy(float)
     data = table.to_csv(index=False) if form == "csv" else table.astype({"campaign": form})
     panel = loaded(data, 2, regressors={**AHEAD, "price": {}}).panel
-    assert panel.regressor_names == ("campaign=Radio", "campaign=TV", "price")
+    assert panel.regressor_names == ("campaign=TV", "campaign=Radio", "price")
     assert panel.drivers == ("campaign", "campaign", "price")
     np.testing.assert_array_equal(panel.regressors[:, :2], expected[:4])
     np.testing.assert_array_equal(panel.future[0], np.c_[expected[4:], [np.nan] * 2])
@@ -103,11 +103,11 @@ def test_a_future_table_may_lack_or_add_a_category(loaded, saved, as_file):
         future = saved(future.to_csv(index=False), "plan.csv") if as_file else future
         return loaded(monthly(range(6), campaign=CAMPAIGNS), 2, regressors=AHEAD, future=future)
 
-    assert coming(None, "TV").panel.future[0].tolist() == [[0, 0], [0, 1]]
+    assert coming(None, "TV").panel.future[0].tolist() == [[0, 0], [1, 0]]
     assert coming(None, None).panel.future[0].tolist() == [[0, 0], [0, 0]]
     dataset = coming("Print", "TV")
-    assert dataset.panel.future[0].tolist() == [[1, 0, 0], [0, 0, 1]]
-    assert not dataset.panel.regressors[:, 0].any()
+    assert dataset.panel.future[0].tolist() == [[0, 0, 1], [1, 0, 0]]
+    assert not dataset.panel.regressors[:, 2].any()
     assert "'campaign=Print' is planned but never happened" in dataset.report.warnings[0]
     with pytest.raises(DataError, match="'campaign' are missing for '2020-08-01'"):
         coming("TV")

@@ -25,7 +25,7 @@ def test_moving_holidays_cover_a_year_on_either_side(loaded):
     panel = loaded(daily(), 30, holidays="DE").panel
     mondays = [str(np.datetime64(easter(year)) + 1) for year in range(2020, 2025)]
     assert dates_named(panel, "Easter Monday") == mondays
-    assert list(panel.holidays.names) == sorted(panel.holidays.names)
+    assert list(panel.holidays.keys) == sorted(panel.holidays.keys)
     assert (np.diff(panel.holidays.days[0]) >= 0).all()
 
 
@@ -42,9 +42,13 @@ def test_each_series_has_its_own_country(loaded):
     places = {"a": "US", "b": "NA", "c": ""}
     table = pd.concat(daily(unique_id=name, country=place) for name, place in places.items())
     dataset = loaded(table, holidays={"column": "country"})
-    days = [dates_named(dataset.panel, "Independence Day", series)[1:3] for series in range(3)]
-    assert days == [["2020-07-04", "2021-07-04"], ["2021-03-21", "2021-03-22"], []]
-    assert not any("observed" in name for name in dataset.panel.holidays.names)
+    for series, (name, day) in enumerate([("US", "2021-07-04"), ("NA", "2021-03-21")]):
+        assert dates_named(dataset.panel, f"Independence Day ({name})", series)[1] == day
+    assert "2021-07-05" in dates_named(dataset.panel, "Observed day")
+    assert all(dates_named(dataset.panel, "Christmas Day", series) for series in (0, 1))
+    assert not dates_named(dataset.panel, "Christmas Day", 2)
+    plain = loaded(table, holidays={"column": "country"}, calendar="plain").panel
+    assert dates_named(plain, "Independence Day", 1)[1:3] == ["2021-03-21", "2021-03-22"]
     assert "no holidays for the series 'c'" in dataset.report.warnings[0]
     for data, column in (
         (table[table.country > ""].drop(columns="unique_id"), "country"),
@@ -52,6 +56,20 @@ def test_each_series_has_its_own_country(loaded):
     ):
         panel = loaded(data, holidays={"column": column}).panel
         assert (panel.ids, list(panel.holidays.region)) == (["NA", "US"], [0, 1])
+
+
+def test_a_holiday_that_is_moved_to_a_monday_is_still_that_holiday(loaded):
+    panel = loaded(daily(), holidays="CO").panel
+    assert "2021-01-11" in dates_named(panel, "Epiphany")
+    assert "Observed day" not in panel.holidays.names
+
+
+@pytest.mark.parametrize("place", ["GB", "CH", "CA", "GB-ENG", "DE", "US", "FR", "NYSE"])
+def test_a_national_list_that_is_nearly_empty_gets_a_hint(loaded, place):
+    warnings = loaded(daily(), holidays=place).report.warnings
+    assert [f"as in `holidays: {place}-" in text for text in warnings] == [True] * (
+        place in ("GB", "CH", "CA")
+    )
 
 
 def test_trading_and_its_regressors_skip_the_holidays(loaded, dates_of):

@@ -93,14 +93,14 @@ def test_moving_holidays_and_the_days_before_them_and_closed_days():
 
 
 def test_easter_moves_between_months():
-    dates = pd.date_range("2008-01", "2024-06", freq="MS")
-    easter = holidays.country_holidays("AT", years=range(2008, 2025), language="en_US")
+    dates = pd.date_range("1996-01", "2024-06", freq="MS")
+    easter = holidays.country_holidays("AT", years=range(1996, 2025), language="en_US")
     months = {(day.year, day.month) for day in easter.get_named("Easter Monday")}
     mean = 500 + 40.0 * np.array([(date.year, date.month) in months for date in dates])
     y = pd.Series(mean + np.random.default_rng(3).normal(0, 4, len(dates)), dates)
     assert (2016, 3) in months
     result = foresift.select(y[:"2015-12"], horizon=6, holidays="AT", **QUICK)
-    np.testing.assert_allclose(result.forecasts.forecast, mean[96:102], atol=10)
+    np.testing.assert_allclose(result.forecasts.forecast, mean[240:246], atol=10)
 
 
 def test_fixed_dates_and_the_end_of_the_month_need_no_setting():

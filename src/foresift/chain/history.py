@@ -1,5 +1,8 @@
 """From a panel and its origins to raw windows and the actuals that follow them."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 
 from foresift.arrays import Flags, Floats, Ints, ranges
@@ -15,23 +18,29 @@ from foresift.windows import Regressors, Windows
 class History:
     """A batch of series, laid out with `horizon` spare rows after each for future regressors."""
 
-    def __init__(self, panel: Panel, settings: Settings, horizon: int) -> None:
+    def __init__(
+        self, panel: Panel, settings: Settings, horizon: int, preparation: Mapping[str, Any] = {}
+    ) -> None:
+        """`preparation` is the recipe's."""
         self.panel, self._horizon, self._seed = panel, horizon, settings.seed
         self.timeline = Timeline(
             panel,
             horizon,
-            business=settings.calendar_rule() == "business",
-            shrinks_categories=settings.category_rule() == "shrunk",
+            business=preparation.get("calendar") == "business",
+            shrinks_categories=preparation.get("categories") == "shrunk",
             week_dates=settings.week_dates,
         )
         self._first_rows = self.timeline.first_rows
-        self._real = panel.observed & ~excluded_rows(panel, settings.exclude)
+        included = ~excluded_rows(panel, settings.exclude)
+        self._real = panel.observed & included
+        # Borrowed rows are learned from, but never scored.
+        known = panel.observed | np.repeat(panel.is_new, panel.lengths)
         rows = ranges(self._first_rows, panel.lengths)
         self._observed = np.zeros(len(panel.values) + horizon * len(panel), dtype=np.bool_)
-        self._observed[rows] = self._real
+        self._observed[rows] = known & included
         self.filled: Flags = np.zeros_like(self._observed)
         """By row: whether the reader has filled a gap there."""
-        self.filled[rows] = ~panel.observed
+        self.filled[rows] = ~known
         self.regressors, self._lost = None, 0
         if panel.regressors is not None and panel.regressor_names:
             table = np.full((len(self._observed), len(panel.regressor_names)), np.nan)

@@ -3,19 +3,23 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from itertools import compress
+from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from foresift.arrays import Flags, Floats, Ints, offsets_of, ranges
 from foresift.data.calendars import MINUTE, Calendar, instants_of
 from foresift.data.cells.dates import Dates
 from foresift.data.cells.numbers import NumberReader
+from foresift.data.cells.words import names_total
 from foresift.data.drivers import Drivers, columns_of, rearranged
 from foresift.data.holidays import Holidays, coming_stamps
-from foresift.data.layout.facts import Facts
+from foresift.data.layout.facts import Facts, read_facts
 from foresift.data.layout.long_or_wide import dated_table
 from foresift.data.layout.observations import Found, id_texts, series_ids, sorted_rows
 from foresift.data.layout.regressors import read_regressors
+from foresift.data.new_series import Planned
 from foresift.data.report import Notes, listed
 from foresift.data.series.duplicates import without_duplicates
 from foresift.data.series.frequency import align_days
@@ -35,6 +39,7 @@ class Coming:
     """With the categories that only the `future` table has."""
     values: Floats | None
     """Shape (series, horizon, regressors). NaN where a row leaves one blank."""
+    new: tuple[Planned, ...] = ()
 
 
 def known_ahead(names: Iterable[str], settings: ReadSettings) -> Flags:
@@ -55,7 +60,7 @@ def future_regressors(
     """A series that has no row at all for a coming date is given a problem."""
     rows, names = spaced.rows, tuple(columns_of(drivers))
     ahead = dict(compress(drivers.items(), known_ahead(drivers, settings)))
-    given = None
+    given, facts = None, list[dict[str, Any]]()
     if spaced.outside.regressors is not None:
         is_planned = (np.nan_to_num(spaced.outside.regressors) != 0).any(axis=0)
         planned_names = compress(columns_of(drivers).values(), is_planned)
@@ -67,7 +72,7 @@ def future_regressors(
                 "`drivers: [price]`."
             )
         try:
-            given, planned = _read_future(rows, calendar, drivers, ahead, id_names, settings, notes)
+            given, planned, facts = _read_future(rows, calendar, drivers, id_names, settings, notes)
         except DataError as error:
             raise DataError(f"In the `future` table: {error}") from None
         drivers = drivers | {
@@ -82,7 +87,12 @@ def future_regressors(
     if not ahead:
         return Coming(drivers, np.full((len(rows.ids), horizon, len(columns)), np.nan))
     stamps = coming_stamps(calendar, holidays, rows.stamps, rows.offsets, horizon)
-    series = np.repeat(np.arange(len(rows.ids)), horizon)
+    ids, live = rows.ids if given is None else given.ids, np.flatnonzero(rows.lengths)
+    # A series without a history starts where the panel ends.
+    is_new = np.append(rows.lengths == 0, np.ones(len(facts), dtype=np.bool_))
+    stamps = np.vstack([stamps, np.zeros((len(facts), horizon), dtype=np.int64)])
+    stamps[is_new] = stamps[live[stamps[live, 0].argmax()]]
+    series = np.repeat(np.arange(len(ids)), horizon)
     values, exists = regressors_at(spaced.outside, series, stamps.ravel(), calendar)
     values = rearranged(values, names, columns)
     if given is not None:
@@ -91,15 +101,43 @@ def future_regressors(
         values = np.where(is_tabled[:, None] & ~np.isnan(tabled), tabled, values)
         exists |= is_tabled
     values[:, ~known_ahead(columns, settings)] = np.nan
-    for fault, flags in (("missing", ~exists), ("infinite", np.isinf(values).any(axis=1))):
-        wrong = np.asarray(flags).reshape(len(rows.ids), horizon)
-        for own in np.flatnonzero(wrong.any(axis=1)):
+    values, exists = values.reshape(*stamps.shape, len(columns)), exists.reshape(stamps.shape)
+    is_new &= exists.any(axis=1)
+    first_steps, problems = exists.argmax(axis=1) * is_new, {}
+    missing = ~exists & (np.arange(horizon) >= first_steps[:, None])
+    for fault, wrong in (("infinite", np.isinf(values).sum(axis=2) > 0), ("missing", missing)):
+        for own in np.flatnonzero(wrong.any(axis=1)).tolist():
             dates = listed(map(calendar.label, stamps[own][wrong[own]]), 4)
-            spaced.problems[own] = spaced.problems[own] or (
+            problems[own] = (
                 f"The future values of {listed(ahead)} are {fault} for {dates}. Give them in the "
                 "`future` table, or as last rows with an empty target, or shorten `horizon`."
             )
-    return Coming(drivers, values.reshape(*stamps.shape, len(columns)))
+    for own, problem in problems.items():
+        if own < len(rows.ids):
+            spaced.problems[own] = spaced.problems[own] or problem
+    facts = [*({} for _ in rows.ids), *facts]
+    new = [
+        Planned(ids[i], facts[i], values[i], int(first_steps[i])) for i in np.flatnonzero(is_new)
+    ]
+    faults = {ids[own]: problem for own, problem in problems.items()}
+    return Coming(drivers, values[: len(rows.ids)], _wanted(new, faults, settings, notes))
+
+
+def _wanted(
+    new: list[Planned], faults: dict[str, str], settings: ReadSettings, notes: Notes
+) -> tuple[Planned, ...]:
+    """Those that are to be forecast. The others get a warning."""
+    if new and settings.new_series_rule() == "skip":
+        notes.warn(
+            f"Series {listed((one.name for one in new), 3)} had a plan but no history, and got no "
+            "forecast. `new_series: panel` forecasts such a series from the others."
+        )
+        return ()
+    if faulty := [one.name for one in new if one.name in faults]:
+        notes.warn(
+            f"Series {listed(faulty, 3)} had no history, and got no forecast. {faults[faulty[0]]}"
+        )
+    return tuple(one for one in new if one.name not in faults)
 
 
 def _warn_of_unused_plan(
@@ -117,7 +155,9 @@ def _warn_of_unused_plan(
 
 
 def _periods_given(given: Rows, rows: Rows, calendar: Calendar, holidays: Holidays | None) -> int:
-    series = np.repeat(np.arange(len(rows.ids)), given.lengths)
+    count = len(rows.ids)
+    given = given.take(np.arange(given.offsets[count]), given.offsets[: count + 1])
+    series = np.repeat(np.arange(count), given.lengths)
     later = given.stamps > np.append(rows.stamps, 0)[rows.offsets[1:] - 1][series]
     if holidays is not None and calendar.kind == "trading":
         later &= ~holidays.fall_on(series, given.stamps, calendar)
@@ -144,12 +184,13 @@ def _read_future(
     rows: Rows,
     calendar: Calendar,
     drivers: Drivers,
-    ahead: Drivers,
     id_names: list[str],
     settings: ReadSettings,
     notes: Notes,
-) -> tuple[Rows, Drivers]:
-    """The future table as rows of the same series as `rows`, and what its columns are."""
+) -> tuple[Rows, Drivers, list[dict[str, Any]]]:
+    """The future table as rows of the series of `rows` and then of any others; what its columns
+    are; and the ids and static facts of those others."""
+    ahead = dict(compress(drivers.items(), known_ahead(drivers, settings)))
     # The two tables may be of different kinds, but they write their cells the same way.
     shared = ["missing", "decimal", "aggregate", "max_bytes", "max_rows", "max_columns"]
     shared += ["query_timeout", "password_env"]
@@ -197,12 +238,44 @@ def _read_future(
     given = without_duplicates(given, calendar, own, aside)
     for warning in aside.warnings:
         notes.warn(f"In the `future` table: {warning}")
-    # A table without ids serves every series.
+    others, facts = _other_series(table, labels, ids, codes, rows, id_names, settings)
+    # A table without ids serves every series that has a history.
     places = {name: place for place, name in enumerate(given.ids)}
-    order = np.array([places.get(name, -1) if labels else 0 for name in rows.ids])
+    order = np.array([places.get(name, -1) for name in (*rows.ids, *others)])
+    order = order if labels else np.where(rows.lengths > 0, 0, -1)
     lengths = np.append(given.lengths, 0)[order]
     taken = given.take(ranges(given.offsets[order], lengths), offsets_of(lengths))
-    return replace(taken, ids=rows.ids), planned
+    return replace(taken, ids=[*rows.ids, *others]), planned, facts
+
+
+def _other_series(
+    table: Table,
+    labels: list[Column],
+    ids: pa.Array,
+    codes: np.ndarray,
+    rows: Rows,
+    id_names: list[str],
+    settings: ReadSettings,
+) -> tuple[list[str], list[dict[str, Any]]]:
+    """The series that only the plan has, with their ids and static facts. A total is none."""
+    others = set(ids.to_pylist() if labels else ()) - set(rows.ids)
+    names = sorted(others & set(settings.series) if settings.series else others)
+    if not names:
+        return [], []
+    static = tuple(name for name in settings.static if table.matches(name))
+    wanted = np.isin(ids.to_pylist(), names)
+    facts = read_facts(table, labels, ids, codes, wanted, ReadSettings(static=static), Notes())
+    facts = facts.of(names)
+    keys = list(zip(*(cells.to_pylist() for cells in facts.keys.values()), strict=True))
+    keys = [parts if len(parts) == len(id_names) else parts[0].split("/") for parts in keys]
+    described = {
+        name: dict(zip(id_names, parts, strict=True))
+        | {column: cells[place].as_py() for column, cells in facts.columns.items()}
+        for place, (name, parts) in enumerate(zip(names, keys, strict=True))
+        if len(parts) == len(id_names) and all(parts)
+        if not any(part.isalpha() and names_total(part) for part in parts)
+    }
+    return list(described), list(described.values())
 
 
 def _labels(table: Table, id_names: list[str]) -> list[Column]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -10,6 +11,15 @@ import pyarrow as pa
 from foresift.arrays import Flags, Floats, Ints, offsets_of, ranges
 from foresift.data.calendars import Calendar
 from foresift.data.holidays import Holidays, coming_stamps
+
+
+class Borrowed(NamedTuple):
+    """Of a series without a history, whose rows are a peer's, or of a total that will hold one."""
+
+    doubt: float
+    """The standard deviation of the log of its level."""
+    opens: int
+    """The stamp of its first planned period."""
 
 
 @dataclass(frozen=True)
@@ -42,6 +52,8 @@ class Panel:
     """By column, then by series: a fact about it, or None where it is blank."""
     keys: dict[str, list[str]] = field(default_factory=dict)
     """By id column, then by series: that column's own part of the id."""
+    borrowed: dict[str, Borrowed] = field(default_factory=dict)
+    """By id."""
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -49,6 +61,14 @@ class Panel:
     @property
     def lengths(self) -> Ints:
         return np.diff(self.offsets)
+
+    @property
+    def is_new(self) -> Flags:
+        """By series: it has no history, and all its rows are borrowed."""
+        if not self.borrowed:
+            return np.zeros(len(self), dtype=np.bool_)
+        observed = np.diff(np.append(0, self.observed.cumsum())[self.offsets])
+        return (observed == 0) & (self.lengths > 0)
 
     def driver_of(self, column: str) -> str:
         """The name under which one of `regressor_names` was declared."""
@@ -76,6 +96,21 @@ class Panel:
             holidays=self.holidays and self.holidays.take(series),
             static={name: [facts[i] for i in series] for name, facts in self.static.items()},
             keys={name: [parts[i] for i in series] for name, parts in self.keys.items()},
+        )
+
+    def without(self, problems: dict[int, str]) -> Panel:
+        """The panel in which these series have a problem, and so no rows."""
+        kept = np.ones(len(self), dtype=np.bool_)
+        kept[list(problems)] = False
+        rows = np.repeat(kept, self.lengths)
+        return replace(
+            self,
+            offsets=offsets_of(self.lengths * kept),
+            stamps=self.stamps[rows],
+            values=self.values[rows],
+            observed=self.observed[rows],
+            regressors=None if self.regressors is None else self.regressors[rows],
+            problems=[problems.get(i, problem) for i, problem in enumerate(self.problems)],
         )
 
     def dates(self, stamps: Ints) -> pa.Array:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Container
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -11,20 +12,19 @@ import pyarrow as pa
 
 from foresift.arrays import Flags
 from foresift.data.calendars import WORKING_WEEK, Calendar
-from foresift.data.drivers import Drivers, as_declared, by_first_date, columns_of, rearranged
-from foresift.data.event_table import read_events
-from foresift.data.events import with_events
+from foresift.data.drivers import Drivers, as_declared, columns_of, rearranged
 from foresift.data.future import carry_ahead, future_regressors, known_ahead
 from foresift.data.holidays import Holidays
 from foresift.data.layout.facts import Facts
 from foresift.data.layout.long_or_wide import find_values
 from foresift.data.layout.observations import sorted_rows
 from foresift.data.panel import Panel
-from foresift.data.report import Notes, ReadReport, counted, listed
+from foresift.data.replanning import with_planned
+from foresift.data.report import Notes, ReadReport, counted
 from foresift.data.series.duplicates import RepeatedDate
 from foresift.data.series.filling import carry_regressors, fill_gaps
 from foresift.data.series.gaps import Spaced, space_rows
-from foresift.data.series.holiday_dates import check_calendar, look_up_holidays
+from foresift.data.series.holiday_dates import look_up_holidays
 from foresift.data.series.long_gaps import refill_long_gaps
 from foresift.data.series.order_lines import are_events
 from foresift.data.series.periods import put_on_calendar
@@ -67,11 +67,12 @@ def load(
     settings: ReadSettings,
     horizon: int | None = None,
     also_regressors: tuple[str, ...] = (),
+    known: Container[str] = (),
 ) -> Dataset:
     """Read `data`, or `settings.data` if it is None, into a panel that is ready to forecast.
 
     `also_regressors` count as declared. A series that cannot be used is given a problem and no
-    rows; if no series can be used, that is a `DataError`.
+    rows; if no series can be used, that is a `DataError`. A `known` series is never new.
     """
     notes = Notes()
     reading = _read(data, settings, also_regressors, notes)
@@ -117,15 +118,8 @@ def load(
         },
     )
     _complete_regressors(panel, spaced.extended, settings, notes)
-    event_rows = None
-    if settings.events is not None:
-        check_calendar(calendar, "events")
-        events = read_events(panel, settings, notes)
-        panel = with_events(panel, events, horizon, settings.week_dates, notes)
-        event_rows = [event.as_row() for event in events]
-    if panel.categories and settings.category_rule() == "shrunk":
-        panel = by_first_date(panel)
-    _warn_of_unseen(panel, notes)
+    new = [planned for planned in coming.new if planned.name not in known]
+    panel, event_rows = with_planned(panel, new, horizon, settings, notes)
     return Dataset(panel, _completed(reading.report, notes), event_rows)
 
 
@@ -176,20 +170,6 @@ def _complete_regressors(
         for series in np.flatnonzero(counts):
             filled = counted(counts[series], f"missing {kind} value")
             panel.warnings[series] += (f"Filled {filled} with the last one known.",)
-
-
-def _warn_of_unseen(panel: Panel, notes: Notes) -> None:
-    if panel.regressors is None or panel.future is None:
-        return
-    unseen = [
-        name
-        for place, name in enumerate(panel.regressor_names)
-        if name in panel.categories
-        and (panel.future[..., place] > 0).any()
-        and not panel.regressors[:, place].any()
-    ]
-    if unseen:
-        notes.warn(f"{listed(unseen)} is planned but never happened, so its effect is unknown.")
 
 
 def read(data: Any, **settings: Any) -> pd.DataFrame:

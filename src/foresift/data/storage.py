@@ -10,11 +10,11 @@ import pyarrow as pa
 from foresift.arrays import Floats, Ints, offsets_of
 from foresift.data.calendars import Calendar
 from foresift.data.holidays import Holidays
-from foresift.data.panel import Panel
+from foresift.data.panel import Borrowed, Panel
 from foresift.errors import DataError
 
 VERSIONS = (1, 2)
-"""A panel has format 2 only if it has categories, holidays or static columns."""
+"""A panel has format 2 only if it has categories, holidays, static columns or borrowed rows."""
 _KEY, _ID_COLUMNS = b"foresift.panel", b"foresift.id_columns"
 _BLOCK = 1 << 20
 
@@ -63,6 +63,7 @@ def _added_in_format_2(panel: Panel) -> dict[str, Any]:
         "categories": panel.categories,
         "holidays": panel.holidays and panel.holidays.to_dict(),
         "static": list(panel.static),
+        "borrowed": panel.borrowed,
     }
     return {key: value for key, value in added.items() if value}
 
@@ -111,6 +112,7 @@ def panel_from_arrow(table: pa.Table) -> Panel:
         holidays=holidays,
         static={name: table[f"static:{name}"].to_pylist() for name in shared.get("static", ())},
         keys={name: parts.to_pylist() for name, parts in keys.items()},
+        borrowed={name: Borrowed(*facts) for name, facts in shared.get("borrowed", {}).items()},
     )
 
 

@@ -56,7 +56,7 @@ def _unnamed_totals(
 ) -> Iterator[int]:
     """The series that are the sum of all others that differ from them in one id, or in any."""
     sums = np.diff(np.append(0, panel.values.cumsum())[panel.offsets])
-    groups = defaultdict(list)
+    groups: dict[tuple[object, ...], list[int]] = defaultdict(list)
     for series in parts:
         groups[()].append(series)
         for place in range(len(panel.keys)):

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from foresift.chain.refit import Refitted
-from foresift.chain.refusals import without_series
 from foresift.data.panel import Panel
 from foresift.data.replanning import with_plan
 from foresift.data.report import Notes, listed
@@ -29,9 +28,16 @@ _OF_THE_FILE = ("format", "encoding", "separator", "header", "sheet", "query", "
 """The reading settings that say nothing about a frame."""
 
 
-def predict(result: Contents, data: Any, future: Any) -> Any:
+def predict(result: Contents, data: Any, future: Any, events: Any = None) -> Any:
     fitted, said = fitted_of(result), Notes()
     reading = _reading(fitted, data).model_copy(update={"future": refuse_password(future)})
+    if events is not None:
+        if reading.events is None:
+            raise ModelError(
+                "The models were chosen without `events`. Select again with them, or with"
+                " `events=[]` if there are none so far."
+            )
+        reading = reading.model_copy(update={"events": refuse_password(events)})
     if data is None:
         panel, id_column = _own_history(result, reading, said), result.source.get("id")
     else:
@@ -72,6 +78,8 @@ def _reading(fitted: Fitted, data: Any) -> ReadSettings:
                 given[key] = usual if usual in columns else None
     elif data is not None and not is_url(data):
         given["query"] = None
+    given |= {"categories": fitted.settings.category_rule()}
+    given |= {"new_series": fitted.settings.new_series_rule()}
     return ReadSettings.model_construct(**given)
 
 
@@ -85,13 +93,14 @@ def _own_history(result: Contents, reading: ReadSettings, notes: Notes) -> Panel
     panel, settings = result.panel, result.settings
     if panel is None:
         raise DataError("The record was written without its data. Pass the history to `predict`.")
-    if reading.future is None:
+    if reading.future is None and reading.events is None:
         return panel
     if settings.hierarchy:
         panel = panel.take(np.flatnonzero(~are_totals(panel.keys)))
-    planned = with_plan(panel, reading, int(settings.horizon or 1), notes)
-    panel = without_series(planned, {i: text for i, text in enumerate(planned.problems) if text})
-    if settings.hierarchy and (left_out := np.flatnonzero(panel.lengths < planned.lengths)).size:
+    before, panel = panel, with_plan(panel, reading, int(settings.horizon or 1), notes)
+    had_history = (before.lengths > 0) & ~before.is_new
+    left_out = np.flatnonzero(had_history & (panel.lengths[: len(before)] == 0))
+    if settings.hierarchy and left_out.size:
         raise DataError(f"Series '{panel.ids[left_out[0]]}': {panel.problems[left_out[0]]}")
     return with_totals(panel, settings.hierarchy) if settings.hierarchy else panel
 
@@ -99,7 +108,7 @@ def _own_history(result: Contents, reading: ReadSettings, notes: Notes) -> Panel
 def _caveats(fitted: Fitted, panel: Panel, refitted: Refitted) -> list[str]:
     known, ids = set(fitted.ids), np.array(panel.ids)[refitted.origins.series].tolist()
     failed = {name: text for name, text in zip(panel.ids, panel.problems, strict=True) if text}
-    new = [name for name in ids if name not in known]
+    new = [name for name in ids if name not in known and name not in panel.borrowed]
     lost = [n for n, weight in zip(ids, refitted.lost_weight, strict=True) if weight and n in known]
     stand_in = "the models that the panel shares" if fitted.pooled else "the naive baseline"
     sentences = (

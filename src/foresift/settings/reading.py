@@ -194,8 +194,9 @@ class ReadSettings(Strict):
     categories: Annotated[Literal["shrunk", "separate"] | None, Formerly("separate")] = None
     """The values of a text regressor. `shrunk` draws their effects toward a common one, the more
     the rarer they are. The default for automatic pools."""
-    new_series: Annotated[Literal["panel", "skip"], Formerly("skip")] = "panel"
-    """A series that has a plan but no history. `panel` forecasts it from the other series."""
+    new_series: Annotated[Literal["panel", "skip"] | None, Formerly("skip")] = None
+    """A series that has a plan but no history. `panel` forecasts it from the other series, and is
+    the default for automatic pools."""
     static: Texts = ()
     """Columns that hold one fact about each series, such as the type of a store."""
     freq: Annotated[str, BeforeValidator(_as_text), AfterValidator(_frequency)] | None = None
@@ -298,11 +299,15 @@ class ReadSettings(Strict):
 
     def calendar_rule(self) -> str:
         """`calendar`, with its default resolved."""
-        return self.calendar or "plain"
+        return self.calendar or ("plain" if self.own_pools() else "business")
 
     def category_rule(self) -> str:
         """`categories`, with its default resolved."""
-        return self.categories or "separate"
+        return self.categories or ("separate" if self.own_pools() else "shrunk")
+
+    def new_series_rule(self) -> str:
+        """`new_series`, with its default resolved."""
+        return self.new_series or ("skip" if self.own_pools() else "panel")
 
 
 def reading_settings(given: dict[str, Any]) -> ReadSettings:
