@@ -1,5 +1,7 @@
 """The table of `events`, and the regressors that it becomes."""
 
+import hashlib
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -79,6 +81,15 @@ def test_an_event_reaches_the_series_that_it_names(loaded, saved, columns, cells
     assert dataset.report.warnings == (
         "'events=Fair' is planned but never happened, so its effect is unknown.",
     )
+
+
+def test_the_report_names_the_files_of_the_plan_and_the_events(loaded, saved):
+    plan = saved("ds,z\n2024-01-11,1\n", "plan.csv")
+    events = saved("name,start\nFair,2024-01-02\n", "events.csv")
+    report = loaded(history(z=0), 1, drivers="z", future=plan, events=events).report.to_dict()
+    for key, file in (("future", plan), ("events", events)):
+        assert report[key] == str(file)
+        assert report[f"{key}_sha256"] == hashlib.sha256(file.read_bytes()).hexdigest()
 
 
 def test_a_file_is_read_as_any_other(loaded, saved):

@@ -72,7 +72,9 @@ def _read(panel: Panel, settings: ReadSettings, notes: Notes, aside: Notes) -> l
     dayfirst = notes.guessed("dayfirst") if settings.dayfirst is None else settings.dayfirst
     limits = {key: getattr(settings, key) for key in ("max_bytes", "max_rows", "max_columns")}
     reading = ReadSettings(**limits, dayfirst=dayfirst)
-    table = open_source(source, reading, aside).table
+    table, description, sha256 = open_source(source, reading, aside)
+    if source is settings.events:
+        notes.source("events", description, sha256)
     by_header = {bare(column.name): column.as_text() for column in table.columns}
     columns = {
         role: by_header.pop(header)

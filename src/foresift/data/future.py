@@ -205,7 +205,8 @@ def _read_future(
     aside = Notes()
     if is_database(settings.plan_source) and not settings.future_query:
         raise DataError("It is a database. Set `future_query` to the SELECT to run on it.")
-    table = open_source(settings.plan_source, own, aside).table
+    table, description, sha256 = open_source(settings.plan_source, own, aside)
+    notes.source("future", description, sha256)
     if absent := [name for name in names if not table.matches(name)]:
         raise DataError(f"The columns {listed(absent)} are missing. It has {listed(table.names)}.")
     if settings.time and all(table.matches(name) for name in as_list(settings.time)):

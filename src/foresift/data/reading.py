@@ -255,7 +255,7 @@ def _with_gap_policy(settings: ReadSettings, are_summed: bool, notes: Notes) -> 
 
 def _completed(report: ReadReport, notes: Notes) -> ReadReport:
     guesses, said = tuple(notes.guesses), tuple(notes.warnings)
-    return replace(report, guesses=guesses, repairs=notes.repairs, warnings=said)
+    return replace(report, guesses=guesses, repairs=notes.repairs, warnings=said, **notes.sources)
 
 
 def _seasons(

@@ -38,6 +38,11 @@ class ReadReport:
     """How often each kind of repair was made."""
     warnings: tuple[str, ...] = ()
     """About the whole table. The panel holds those about one series."""
+    future: str | None = None
+    future_sha256: str | None = None
+    events: str | None = None
+    events_sha256: str | None = None
+    """Like `source` and its hash, for the tables of these two settings."""
 
     def to_dict(self) -> dict[str, Any]:
         fields = asdict(self)
@@ -53,6 +58,11 @@ class Notes:
     guesses: list[Guess] = field(default_factory=list)
     repairs: dict[str, int] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    sources: dict[str, Any] = field(default_factory=dict)
+    """The report's fields about the further tables that were read."""
+
+    def source(self, setting: str, description: str, sha256: str) -> None:
+        self.sources |= {setting: description, f"{setting}_sha256": sha256}
 
     def guess(self, setting: str, value: Any, reason: str) -> None:
         if not any((made.setting, made.value) == (setting, value) for made in self.guesses):
