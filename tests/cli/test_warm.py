@@ -4,6 +4,8 @@ import shutil
 from pathlib import Path
 
 import pytest
+import yaml
+from production.simulated import Stores
 
 CONFIGS = Path(__file__).parents[2] / "configs"
 
@@ -15,7 +17,7 @@ def test_a_config_whose_data_is_not_at_hand_is_warmed_on_simulated_data(empty):
 
 
 @pytest.mark.slow
-def test_after_the_defaults_are_warmed_the_production_example_compiles_nothing(
+def test_after_the_defaults_are_warmed_neither_the_example_nor_a_panel_job_compiles_anything(
     workspace, tmp_path_factory
 ):
     for name in ("production.yaml", "co2.csv"):
@@ -29,3 +31,11 @@ def test_after_the_defaults_are_warmed_the_production_example_compiles_nothing(
     done = workspace.run("forecast", "production.yaml", "--direct", **kernels)
     assert "Compiling" not in done.stderr
     assert "Alert (stale)" in done.stdout and "Alert (fit)" not in done.stdout
+
+    stores = Stores(count=30, days=420)
+    for name, table in zip(("sales.csv", "plan.csv"), stores.on(400), strict=True):
+        table.to_csv(name, index=False)
+    job = {"data": "sales.csv", "future": "plan.csv", "drivers": ["price", "campaign"]}
+    job |= {"horizon": 7, "totals": [7], "target": "y", "holidays": "DE", **Stores.HIERARCHY}
+    Path("stores.yaml").write_text(yaml.safe_dump(job))
+    assert "Compiling" not in workspace.run("forecast", "stores.yaml", "--direct", **kernels).stderr

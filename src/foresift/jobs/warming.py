@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from foresift.chain.ingest import Ingested, ingest
-from foresift.chain.run import run_panel
 from foresift.errors import DataError
+from foresift.hierarchy.aggregation import parts_of, with_totals
+from foresift.jobs.selection import select_in_memory
 from foresift.production.models import Models
-from foresift.result import Result
 from foresift.settings.loading import parse_settings
 from foresift.settings.reading import HolidayCalendar, ReadSettings
 from foresift.settings.schema import Settings
@@ -22,6 +22,8 @@ MOST_SERIES = 30
 _CALENDARS = {"monthly": ("MS", 12, 96), "daily": ("D", 7, 800), "hourly": ("h", 24, 720)}
 """Pandas' name, the season, and a length that reaches the longer season's models too."""
 _DRIVERS = {"regressors": {"price": {"known": "future"}, "visits": {}}, "holidays": "US"}
+_PANEL_JOB = {"horizon": 7, "drivers": ["price", "campaign"], "holidays": "US", "pooled": True}
+_PANEL_JOB |= {"hierarchy": [["store"], ["item"]], "totals": [7], "target": "y"}
 
 
 def warm_defaults() -> None:
@@ -32,6 +34,13 @@ def warm_defaults() -> None:
             table = simulated(*calendar, settings)
             _exercise(ingest(settings, table))
             _exercise(ingest(settings, table[table["unique_id"] == "seasonal"]))
+    logger.info("Warming up on a hierarchy of daily sales")
+    settings = parse_settings(_PANEL_JOB)
+    table = simulated("D", 7, 400, settings).rename(columns={"unique_id": "item"})
+    table["campaign"] = np.where(table["campaign"] > 1.8, "TV", "")
+    table.loc[(table["ds"].dt.day_of_week == 6) & table["y"].notna(), "y"] = 0
+    stores = [table.assign(store=f"s{i}", y=table["y"] * (1 + i)) for i in range(MOST_SERIES // 5)]
+    _exercise(ingest(settings, pd.concat(stores, ignore_index=True)))
 
 
 def warm_config(settings: Settings) -> None:
@@ -44,19 +53,19 @@ def warm_config(settings: Settings) -> None:
         reading = {key: getattr(ReadSettings(), key) for key in ReadSettings.model_fields}
         reading["regressors"] = settings.regressors
         reading["holidays"] = settings.holidays and HolidayCalendar(country="US")
-        settings = settings.model_copy(update=reading)
+        settings = settings.model_copy(update=reading | {"hierarchy": ()})
         for calendar in _CALENDARS.values():
             _exercise(ingest(settings, simulated(*calendar, settings)))
         return
-    live = np.flatnonzero(ingested.panel.lengths)
-    some = live[:: -(-len(live) // MOST_SERIES)]
-    _exercise(replace(ingested, panel=ingested.panel.take(some)))
+    panel = parts_of(ingested.panel) if settings.hierarchy else ingested.panel
+    live = np.flatnonzero(panel.lengths)
+    panel = panel.take(live[:: -(-len(live) // MOST_SERIES)])
+    panel = with_totals(panel, settings.hierarchy) if settings.hierarchy else panel
+    _exercise(replace(ingested, panel=panel))
 
 
 def _exercise(ingested: Ingested) -> None:
-    plan, panel = ingested.plan, ingested.panel
-    result = Result(plan.settings, run_panel(plan, panel), plan.decision, ingested.source, panel)
-    Models.of(result, "").refit(panel)
+    Models.of(select_in_memory(ingested), "").refit(ingested.panel)
 
 
 def simulated(frequency: str, season: int, length: int, settings: Settings) -> pd.DataFrame:
