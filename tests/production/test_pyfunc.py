@@ -9,10 +9,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from production.simulated import AR_POOL, autoregression, frame, head
+from production.simulated import AR_POOL, Stores, autoregression, frame, head
 
 import foresift
 from foresift.production.models import ModelError, Models
+from foresift.production.pyfunc import forecast_history
 from foresift.tracking.store import Store
 
 ELSEWHERE = """
@@ -151,3 +152,12 @@ def test_a_later_format_is_refused(tmp_path):
     index.write_text(index.read_text().replace('"format": 2', '"format": 3'))
     with pytest.raises(ModelError, match="format 3.*Upgrade"):
         Models.load(tmp_path / "models")
+
+
+def test_the_model_names_the_columns_that_it_lacks():
+    sales, plan = Stores(count=2).on(100)
+    models = Models.of(foresift.select(sales, future=plan, **Stores.JOB), "")
+    history = pd.concat([sales, plan])
+    assert len(forecast_history(models, history)) == 2 * Stores.HORIZON
+    with pytest.raises(ModelError, match="lacks the columns 'y', 'price', 'campaign'"):
+        forecast_history(models, history[["region", "store", "ds"]])
