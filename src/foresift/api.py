@@ -41,6 +41,7 @@ def select(
     future: Any = DEFAULT,
     regressors: Names | Mapping[str, Any] = DEFAULT,
     holidays: Entry | None = DEFAULT,
+    events: Any = DEFAULT,
     static: Names = DEFAULT,
     hierarchy: Sequence[Names] = DEFAULT,
     reconcile: Literal["auto", "bottom_up", "ols", "structural", "mint", "none"] = DEFAULT,
@@ -91,6 +92,9 @@ def select(
         Columns that are known only up to each origin, or a mapping from columns to their options.
     holidays
         Whose public holidays apply: a country ("DE"), a part of one ("DE-BY"), or a market.
+    events
+        Your own calendar, as a frame or a path: `name`, `start` and `end`, and optionally the id
+        columns and `closed`.
     static
         Columns that hold one fact about each series, such as the type of a store.
     hierarchy, reconcile

@@ -19,7 +19,7 @@ class Result(Contents):
     Start with `forecasts`, `accuracy` and `series`.
     """
 
-    def predict(self, data: Any = None, *, future: Any = None) -> Any:
+    def predict(self, data: Any = None, *, future: Any = None, events: Any = None) -> Any:
         """Forecast from newer data or another plan, with the models and weights that were chosen.
 
         This is what a scheduled forecast does: each chosen model is estimated again on the data,
@@ -34,6 +34,8 @@ class Result(Contents):
         future
             The coming values of the drivers, as a frame or a path. They may also be the last rows
             of `data`, with an empty target.
+        events
+            The whole calendar of events and closures, past and coming. By default the selection's.
 
         Returns
         -------
@@ -51,7 +53,7 @@ class Result(Contents):
         """
         from foresift.results.predicting import predict
 
-        return predict(self, data, future)
+        return predict(self, data, future, events)
 
     @cached_property
     def attention(self) -> "pd.DataFrame":

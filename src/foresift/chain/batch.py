@@ -10,7 +10,6 @@ from foresift.chain.forecast import forecast
 from foresift.chain.path import Wrapper, forecast_at, plainly
 from foresift.chain.plan import Plan
 from foresift.chain.prepare import prepare
-from foresift.chain.refusals import without_series
 from foresift.chain.tabulate import tabulate
 from foresift.data.panel import Panel
 from foresift.isolation import isolating
@@ -38,7 +37,7 @@ def run_batch(plan: Plan, panel: Panel, run: Wrapper = plainly) -> Tables:
 
     def failed(series: Ints, error: Exception) -> Tables:
         problem = f"{type(error).__name__}: {error}"
-        return run_stages(plan, without_series(panel.take(series), {0: problem}))
+        return run_stages(plan, panel.take(series).without({0: problem}))
 
     parts = isolating(work, np.arange(len(panel)))
     return concatenate([failed(s, one) if isinstance(one, Exception) else one for s, one in parts])

@@ -23,6 +23,8 @@ PREPARATION = {
     "intermittent": ("auto", "keep"),
     "nonnegative": (True, False),
     "long_gaps": ("typical", "last"),
+    "calendar": ("business", "plain"),
+    "categories": ("shrunk", "separate"),
     "weighting": ("evidence", "cautious"),
 }
 """What each key that is empty by default stands for. A stored recipe that lacks one has it off."""

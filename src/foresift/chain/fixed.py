@@ -76,9 +76,11 @@ def fix_choices(plan: Plan, ids: Sequence[str], members: pd.DataFrame) -> Plan:
     return replace(plan, fixed=tuple(fixed))
 
 
-def with_newcomers(plan: Plan, ids: Sequence[str], members: pd.DataFrame) -> pd.DataFrame:
+def with_newcomers(
+    plan: Plan, ids: Sequence[str], members: pd.DataFrame, has_borrowed: bool = False
+) -> pd.DataFrame:
     """The members, with equal ones for each series that has none: those that draw on the panel."""
-    learned = {fit.name for fit in plan.pooled.fits}
+    learned = {fit.name for fit in plan.pooled.fits} | ({EFFECTS} if has_borrowed else set())
     families = {s.name: plan.pools[s.pool].entries()[0].family for s in plan.selectors}
     drawing = [
         selector

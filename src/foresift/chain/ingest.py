@@ -6,6 +6,7 @@ from typing import Any
 from foresift.chain.nodes import load_nodes
 from foresift.chain.plan import Plan, make_plan
 from foresift.chain.refusals import refuse_series
+from foresift.data.future import known_ahead
 from foresift.data.panel import Panel
 from foresift.settings.schema import Settings
 
@@ -21,8 +22,10 @@ class Ingested:
 def ingest(settings: Settings, data: Any = None) -> Ingested:
     """Read `data`, or the settings' own."""
     dataset = load_nodes(data, settings, settings, settings.horizon)
+    # With the rows of its events, a record needs no other file.
+    settings = settings.model_copy(update={"events": dataset.events})
     plan = make_plan(settings, dataset.panel)
-    if settings.horizon is None and any(r.known == "future" for r in settings.regressors.values()):
+    if settings.horizon is None and known_ahead(dataset.panel.regressor_names, settings).any():
         dataset = load_nodes(data, settings, settings, plan.horizon)
     if plan.single:
         refuse_series(plan, dataset.panel)

@@ -1,11 +1,11 @@
 """Reading a hierarchy: the series, on the same dates, with their totals."""
 
+from collections.abc import Container
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from foresift.chain.refusals import without_series
 from foresift.data.panel import Panel
 from foresift.data.reading import Dataset, load
 from foresift.data.report import listed
@@ -19,17 +19,19 @@ from foresift.settings.reading import ReadSettings
 from foresift.settings.schema import Settings
 
 
-def load_nodes(data: Any, reading: ReadSettings, job: Settings, horizon: int | None) -> Dataset:
+def load_nodes(
+    data: Any, reading: ReadSettings, job: Settings, horizon: int | None, known: Container[str] = ()
+) -> Dataset:
     """As `load`, and with the totals if the `job` has a hierarchy."""
     if not job.hierarchy:
-        return load(data, reading, horizon, job.named_regressors())
+        return load(data, reading, horizon, job.named_regressors(), known)
     aligned = reading.model_copy(update={"align_ends": True})
-    dataset = load(data, aligned, horizon, job.named_regressors())
+    dataset = load(data, aligned, horizon, job.named_regressors(), known)
     panel = dataset.panel
     if not reading.align_ends:
         panel = ending_in_zeros(panel, have_ended(panel) | (reading.align_ends is False))
     if problems := out_of_step(panel, horizon or 1):
-        panel = without_series(panel, problems)
+        panel = panel.without(problems)
     panel, said = without_subtotals(_with_keys(_noting_bounds(panel, job), job))
     report = replace(dataset.report, warnings=(*dataset.report.warnings, *said))
     return replace(dataset, panel=with_totals(panel, job.hierarchy), report=report)

@@ -139,7 +139,8 @@ class Plan:
                     lost += 1 if step.name == "diff" else step.period or (*panel.seasons, 0)[0]
         lengths = np.array([self.longest]) if self.longest else panel.lengths
         found = place_origins(lengths, self.horizon, evaluation, lost, self.recipe.spacing)
-        return on_same_dates(*found, panel.lengths) if self.longest else found
+        tested, final = on_same_dates(*found, panel.lengths) if self.longest else found
+        return tested.take(~panel.is_new[tested.series]), final
 
     def for_batches(self) -> "Plan":
         """A batch of a hierarchy mixes series and totals, so only `bounds` may hold its limits."""

@@ -45,7 +45,7 @@ def pool(plan: Plan, panel: Panel) -> Plan:
     dates = _OriginDates(plan, panel)
     panel = refuse_series(plan, panel)
     order = _shuffled(panel.ids, plan.settings.seed)
-    order = order[panel.lengths[order] > 0]
+    order = order[((panel.lengths > 0) & ~panel.is_new)[order]]
 
     def learn(name: str, count: int, fit: Callable[[int, Ints], str | None]) -> Plan:
         fits = [

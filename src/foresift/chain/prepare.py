@@ -66,7 +66,8 @@ def prepare(plan: Plan, panel: Panel, origins: Origins | None = None) -> Batch:
 class Preparer:
     def __init__(self, plan: Plan, panel: Panel) -> None:
         settings = plan.settings
-        self.plan, self.history = plan, History(panel, settings, plan.horizon)
+        self.plan = plan
+        self.history = History(panel, settings, plan.horizon, plan.recipe.preparation)
         rules = Rules(plan.recipe.is_on("outliers"), plan.recipe.is_on("regimes"), settings.bounds)
         self._judges = rules.outliers or rules.regimes or bool(settings.exclude)
         self.cleaner = Cleaner(self.history.timeline, self.history.regressors, rules)

@@ -33,7 +33,7 @@ class Recipe:
         given = settings.own_pools()
         pooling = bool(settings.pooled)
         if settings.pooled == "auto":
-            pooling = len(panel) >= defaults.FEWEST_SERIES_POOLED and not given
+            pooling = int((~panel.is_new).sum()) >= defaults.FEWEST_SERIES_POOLED and not given
         traits = Traits.of(settings, panel, pooling)
         preparation = _preparation(defaults.PREPARATION, vars(settings), bool(given))
         if not given:

@@ -11,6 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from foresift.arrays import Flags, Floats, Ints, joined, taken
+from foresift.chain.borrowing import beside_new_series
 from foresift.chain.coherent import (
     LEAST_WEIGHT,
     Coherent,
@@ -23,7 +24,6 @@ from foresift.chain.compare import comparison_tables
 from foresift.chain.forecast import Forecast, backtest_forecast
 from foresift.chain.issued import UNRECONCILED, Issued, issued_tables
 from foresift.chain.plan import Plan
-from foresift.chain.refusals import without_series
 from foresift.data.panel import Panel
 from foresift.evaluation.backtest import Backtest
 from foresift.evaluation.forecasts import losses
@@ -57,6 +57,7 @@ class Nodes:
 
     def __init__(self, plan: Plan, panel: Panel) -> None:
         self._plan, self._panel, self._places = plan, panel, numbered(panel.ids)
+        self._is_new = panel.is_new
         tested = plan.origins(panel.take(np.array([panel.lengths.argmax()])))[0]
         self._backs = np.append(plan.longest - tested.ends, 0)
         """By origin: its periods before the end."""
@@ -104,7 +105,8 @@ class Nodes:
             pairs = zip(bases, self._found.series, strict=True)
             targets += [Coherent.of(structure, base, series) for base, series in pairs]
         base, shown = self._completed(structure, nodes, -1), self._base.started[-1, nodes]
-        series = reconciled_series(structure, base, self._found.weights, self._found.errors)
+        whole_base = beside_new_series(structure, base, self._is_new[nodes])
+        series = reconciled_series(structure, whole_base, self._found.weights, self._found.errors)
         targets.append(Coherent.of(structure, base, series * shown[structure.totals :, None]))
         self._count, self._targets = len(nodes), joined(targets)
         return self._accuracy_table(structure, shown)
@@ -136,7 +138,7 @@ class Nodes:
         """A batch's nodes, and its panel as its stages saw it."""
         nodes = np.array([self._places[name] for name in issued.ids])
         failed = dict.fromkeys(np.flatnonzero(~issued.live).tolist(), "It has failed.")
-        return nodes, without_series(self._panel.take(nodes), failed)
+        return nodes, self._panel.take(nodes).without(failed)
 
     def _origins(self, part: Panel, origins: Origins) -> Ints:
         return np.searchsorted(-self._backs, origins.ends - part.lengths[origins.series])
@@ -157,6 +159,7 @@ class Nodes:
         """A series without a forecast, being too young or having failed, keeps its last value."""
         panel, back, base = self._panel, self._backs[origin], taken(self._base, (origin, nodes))
         started, known = panel.lengths[nodes] > back, base.started[:, None]
+        started &= ~self._is_new[nodes] | (back == 0)
         last = panel.values.take(panel.offsets[nodes + 1] - back - 1, mode="clip") * started
         means = np.where(known, base.means, last[:, None])
         sums = structure.summed(means[structure.totals :])

@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -86,6 +87,7 @@ def refit(
     fitted goes to the others, and a series with no members gets the pooled models, or else the
     baseline. Without `check` the residuals are not tested.
     """
+    members = with_newcomers(plan, list(compress(panel.ids, panel.is_new)), members, True)
     members = with_newcomers(plan, [panel.ids[i] for i in np.unique(origins.series)], members)
     owners, stored = positions(panel.ids, members["unique_id"]), _stored(intervals, panel, plan)
 

@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from foresift.arrays import Floats, joined, taken
+from foresift.chain.borrowing import beside_new_series
 from foresift.chain.coherent import Coherent, base_of, floored, moved, reconciled_series
 from foresift.chain.refit import Refitted
 from foresift.data.panel import Panel
@@ -41,6 +42,8 @@ class Reconciling(NamedTuple):
         """The forecasts at the `wanted` origins. `refit` gives those of any nodes on their own."""
         backs, date = np.unique(wanted.ends - panel.lengths[wanted.series], return_inverse=True)
         ends = panel.lengths[:, None] + backs
+        is_new = panel.is_new
+        ends[is_new] *= backs == 0
         node, day = (ends > 0).nonzero()
         origins = Origins(node, ends[node, day], np.zeros_like(node))
         unreconciled = floored(refit(origins), panel, origins, settings)
@@ -48,7 +51,8 @@ class Reconciling(NamedTuple):
         weights, targets = np.array([self.weights[method] for method in METHODS]), []
         for number, started in enumerate((ends > 0).T):
             structure, nodes = whole.keeping(started), taken(base, day == number)
-            series = reconciled_series(structure, nodes, weights, errors[started])
+            whole_base = beside_new_series(structure, nodes, is_new[started])
+            series = reconciled_series(structure, whole_base, weights, errors[started])
             targets.append(Coherent.of(structure, nodes, series))
         target = taken(joined(targets), np.argsort(np.argsort(day, kind="stable")))
         places = np.searchsorted(node * len(backs) + day, wanted.series * len(backs) + date)

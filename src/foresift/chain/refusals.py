@@ -1,10 +1,7 @@
 """Series that the settings rule out, found before any model is fitted."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from foresift.arrays import offsets_of
 from foresift.chain.plan import Plan
 from foresift.data.panel import Panel
 from foresift.errors import DataError
@@ -32,20 +29,8 @@ def refuse_series(plan: Plan, panel: Panel) -> Panel:
     }
     if problems and plan.single:
         raise DataError(f"series '{panel.ids[0]}': {problems[0]}")
-    return without_series(panel, problems) if problems else panel
+    return panel.without(problems) if problems else panel
 
 
 def without_series(panel: Panel, problems: dict[int, str]) -> Panel:
-    """The panel in which these series have a problem, and so no rows."""
-    kept = np.ones(len(panel), dtype=np.bool_)
-    kept[list(problems)] = False
-    rows = np.repeat(kept, panel.lengths)
-    return replace(
-        panel,
-        offsets=offsets_of(panel.lengths * kept),
-        stamps=panel.stamps[rows],
-        values=panel.values[rows],
-        observed=panel.observed[rows],
-        regressors=None if panel.regressors is None else panel.regressors[rows],
-        problems=[problems.get(i, problem) for i, problem in enumerate(panel.problems)],
-    )
+    return panel.without(problems)

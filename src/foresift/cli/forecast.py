@@ -21,6 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("job", metavar="NAME|CONFIG", help="the job's name, or its config")
     parser.add_argument("--data", help="read this in place of the job's own data")
     parser.add_argument("--future", metavar="FILE", help="the regressors' coming values")
+    parser.add_argument("--events", metavar="FILE", help="your own calendar of events and closures")
     parser.add_argument(
         "--out",
         "--output",
@@ -57,7 +58,8 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _overrides(arguments: argparse.Namespace, *left_out: str) -> dict[str, Any]:
-    keys = [k for k in ("data", "future", "output", "workers", "experiment") if k not in left_out]
+    keys = ["data", "future", "events", "output", "workers", "experiment"]
+    keys = [key for key in keys if key not in left_out]
     return {key: value for key in keys if (value := getattr(arguments, key)) is not None}
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from foresift.arrays import Floats, Ints, offsets_of, ranges
-from foresift.data.panel import Panel
+from foresift.data.panel import Borrowed, Panel
 from foresift.data.report import counted, listed
 from foresift.errors import DataError
 from foresift.hierarchy.structure import ANY, TOP, Structure, are_totals, node_name, totals_of
@@ -53,7 +53,7 @@ def with_totals(panel: Panel, groups: Groups) -> Panel:
         values=np.append(adding.sum(panel.values), panel.values),
         observed=np.append(observed, panel.observed),
         problems=[*problems, *panel.problems],
-        warnings=[*(_left_out(panel, own) for own in adding.members), *panel.warnings],
+        warnings=[*(_notes(panel, own) for own in adding.members), *panel.warnings],
         regressors=regressors,
         future=future,
         holidays=holidays,
@@ -62,6 +62,7 @@ def with_totals(panel: Panel, groups: Groups) -> Panel:
             for name, facts in panel.static.items()
         },
         keys=keys,
+        borrowed=panel.borrowed | _doubted_totals(panel, ids, adding.members),
     )
 
 
@@ -99,6 +100,12 @@ class _Adding:
         self._panel, self._sums, longest = panel, structure.sums, panel.lengths.argmax()
         self.dates = panel.stamps[panel.offsets[longest] : panel.offsets[longest + 1]]
         self.members: list[Ints] = np.split(self._sums.indices, self._sums.indptr[1:-1])
+        if (is_new := panel.is_new).any():
+            # Borrowed rows make up only a total that has no others.
+            has_history = self._sums @ ((panel.lengths > 0) & ~is_new) > 0
+            self._sums = sums = self._sums.copy()
+            sums.data[np.repeat(has_history, np.diff(sums.indptr)) & is_new[sums.indices]] = 0
+            self._sums.eliminate_zeros()
         self.lengths = np.maximum.reduceat(
             panel.lengths[self._sums.indices], self._sums.indptr[:-1]
         )
@@ -127,14 +134,30 @@ class _Adding:
         return means.reshape(len(means), *future.shape[1:])
 
 
+def _doubted_totals(panel: Panel, ids: list[str], members: list[Ints]) -> dict[str, Borrowed]:
+    """A total is as unsure of its new series' levels as they are."""
+    if not panel.borrowed:
+        return {}
+    sizes = np.diff(np.append(0, np.abs(panel.values).cumsum())[panel.offsets])
+    levels, is_new, totals = sizes / np.maximum(panel.lengths, 1), panel.is_new, {}
+    for name, parts in zip(ids, members, strict=True):
+        if len(new := parts[is_new[parts]]):
+            doubts, opens = zip(*(panel.borrowed[panel.ids[i]] for i in new), strict=True)
+            level = levels[parts[~is_new[parts]]].sum() or levels[new].sum()
+            totals[name] = Borrowed(float(np.linalg.norm(levels[new] * doubts) / level), min(opens))
+    return totals
+
+
 def _shared(facts: Sequence[Any]) -> Any:
     return facts[0] if len(set(facts)) == 1 else None
 
 
-def _left_out(panel: Panel, members: Ints) -> tuple[str, ...]:
+def _notes(panel: Panel, members: Ints) -> tuple[str, ...]:
     failed = [panel.ids[i] for i in members.tolist() if panel.problems[i]]
-    said = f"This total leaves out {counted(len(failed), 'failed part')}: {listed(failed, 3)}."
-    return (said,) if failed else ()
+    new = [panel.ids[i] for i in members.tolist() if panel.ids[i] in panel.borrowed]
+    left_out = f"This total leaves out {counted(len(failed), 'failed part')}: {listed(failed, 3)}."
+    added = f"Its forecast includes {counted(len(new), 'new part')}: {listed(new, 3)}."
+    return (left_out,) * bool(failed) + (added,) * bool(new)
 
 
 def _check_names(panel: Panel, totals: list[str]) -> None:

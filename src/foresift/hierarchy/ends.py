@@ -18,7 +18,7 @@ def observed_lengths(panel: Panel) -> Ints:
     """By series: its length without the gaps that `align_ends` has added after its last value."""
     seen = np.flatnonzero(panel.observed)
     stops = np.append(0, seen + 1)[seen.searchsorted(panel.offsets[1:])]
-    return np.maximum(stops - panel.offsets[:-1], 0)
+    return np.where(panel.is_new, panel.lengths, np.maximum(stops - panel.offsets[:-1], 0))
 
 
 def longest_delay(panel: Panel) -> float:

@@ -52,7 +52,7 @@ def resolve_job(given: str, overrides: Mapping[str, Any] | None) -> Job:
             f"the config of '{given}', {source.source}, now names the job '{settings.name}'."
             " Forecast that, or give the path of the right config."
         )
-    if any("=…" in str(place) for place in (settings.data, settings.future)):
+    if any("=…" in str(place) for place in (settings.data, settings.future, settings.events)):
         raise SettingsError(
             f"the URL with which '{given}' was run may hold a secret, so it was not kept. Give it"
             " again with --data, or put it in a config."

@@ -29,7 +29,7 @@ registered model has a copy, which outlives the runs."""
 READS_TAG = "foresift.reads"
 """The `sources_of` such a selection."""
 _PLAN = {"future", "future_query"}
-_PLACES = ("data", "future", "output")
+_PLACES = ("data", "future", "events", "output")
 
 
 @dataclass(frozen=True)

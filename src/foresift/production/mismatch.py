@@ -16,6 +16,8 @@ def mismatches(champion: Models, settings: Settings, ids: list[str]) -> Iterator
             yield f"The champion was chosen for '{key}' {own}, and the job has {wanted}. {remedy}"
     if changed := _changed_regressors(champion, settings):
         yield f"The job's regressors have changed since the champion's choice: {changed}. {remedy}"
+    if settings.events is not None and champion.settings.events is None:
+        yield f"The champion was chosen without 'events', and the job has them. {remedy}"
     if not champion.has(ids).any():
         yield f"The champion has a model for none of the data's series. {remedy}"
 

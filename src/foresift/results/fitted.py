@@ -28,7 +28,7 @@ from foresift.hierarchy.aggregation import is_total, parts_by_total
 from foresift.pooled import Pooled, PooledFit
 from foresift.results.contents import Contents
 from foresift.results.provenance import outline
-from foresift.settings.reading import ReadSettings
+from foresift.settings.reading import EVENTS, ReadSettings
 from foresift.settings.schema import Settings
 from foresift.settings.stored import recorded_settings
 from foresift.tables import numbered, positions
@@ -73,6 +73,11 @@ class Fitted:
             },
             **{key: settings[key] for key in ("holidays", "static") if settings.get(key)},
         }
+        # Only where they shape the reading, which all of a champion's series share.
+        if settings.get("holidays") and result.settings.calendar_rule() == "business":
+            task["calendar"] = "business"
+        if columns and result.settings.category_rule() == "shrunk":
+            task["categories"] = "shrunk"
         if settings.get("hierarchy"):
             task |= {key: settings[key] for key in ("id", "hierarchy", "reconcile")}
         first = tables["forecasts"].filter(pc.field("h") == 1)
@@ -113,6 +118,11 @@ class Fitted:
     def ids(self) -> list[str]:
         return list(self.series["unique_id"].to_pylist())
 
+    @cached_property
+    def known(self) -> set[str]:
+        """The series that had a history. One that has lost it is gone, and not new."""
+        return set(self.series.filter(~pc.field("fallback"))["unique_id"].to_pylist())
+
     @property
     def _latest(self) -> dict[str, Any]:
         return list(self.recipes.values())[-1]
@@ -121,6 +131,7 @@ class Fitted:
         """New data, with the seasons, drivers and fills for which the models were chosen."""
         own = self.settings
         texts = [name for column, name in self.columns.items() if column != name]
+        texts = [name for name in texts if own.events is None or name != EVENTS]
         named = [name for name in own.named_regressors() if name in self.task["regressors"]]
         fixed: dict[str, Any] = {
             "season": tuple(self.task["seasons"]) or (1,),
@@ -129,9 +140,15 @@ class Fitted:
                 for name in (*own.regressors, *named, *texts)
             },
             "holidays": own.holidays,
+            "calendar": self.task.get("calendar", "plain"),
+            "categories": self.task.get("categories", "separate"),
+            "week_dates": own.week_dates,
+            "new_series": reading.new_series or own.new_series_rule(),
             "static": own.static,
             "long_gaps": self._latest.get("preparation", {}).get("long_gaps", own.long_gap_rule()),
         }
+        if reading.events is None or own.events is None:
+            fixed["events"] = own.events
         if reading.align_ends is None:
             fixed["align_ends"] = own.align_ends
         if reading.id is None and own.hierarchy:
@@ -139,7 +156,7 @@ class Fitted:
         if reading.query and not reading.timezone:
             # A database's dates name no zone of their own.
             fixed["timezone"] = self.task["timezone"]
-        dataset = load_nodes(data, reading.model_copy(update=fixed), own, own.horizon)
+        dataset = load_nodes(data, reading.model_copy(update=fixed), own, own.horizon, self.known)
         calendar = dataset.panel.calendar
         for key, found in (("frequency", calendar.name), ("timezone", calendar.timezone)):
             if found != self.task[key]:
@@ -149,6 +166,8 @@ class Fitted:
                     " `foresift run`."
                 )
         panel, said = self._with_own_columns(dataset.panel)
+        if reading.events is not None and own.events is None:
+            said.append("The models were chosen without `events`, which are therefore not used.")
         if own.hierarchy and (absent := sorted(set(self.ids) - set(panel.ids))):
             said.append(
                 f"The data lacks {listed(absent, 3)}, so the totals that hold it are left out."
@@ -215,10 +234,11 @@ def _columns(result: Contents, listed: list[str]) -> dict[str, str]:
     if result.panel is not None:
         columns = dict(zip(result.panel.regressor_names, result.panel.drivers, strict=True))
     else:
-        declared = {*result.settings.regressors, *result.settings.named_regressors()}
+        declared = {*result.settings.regressors, *result.settings.named_regressors(), EVENTS}
         owners = (name.partition("=")[0] for name in listed)
         columns = {n: o if o in declared else n for n, o in zip(listed, owners, strict=True)}
-    return columns if any(column != name for column, name in columns.items()) else {}
+    has_text = any(column != name for column, name in columns.items())
+    return columns if has_text or result.settings.events is not None else {}
 
 
 def _options(settings: dict[str, Any], regressor: str, is_text: bool) -> Any:

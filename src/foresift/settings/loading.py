@@ -59,7 +59,7 @@ def source_name(source: str | Path) -> str:
 def anchored(given: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """Paths made absolute, because a worker runs in some other folder."""
     absolute = dict(given)
-    for key in ("data", "future"):
+    for key in ("data", "future", "events"):
         if key in given:
             absolute[key] = absolute_place(given[key], folder)
     if (output := given.get("output")) is not None:

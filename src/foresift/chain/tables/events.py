@@ -15,12 +15,23 @@ from foresift.chain.forecast import Forecast
 from foresift.chain.prepare import Batch
 from foresift.chain.score import Scored, Selection
 from foresift.chain.tables.findings import judgements
+from foresift.data.new_series import NO_HISTORY
 from foresift.data.panel import Panel
 from foresift.evaluation.backtest import Backtest
 from foresift.status import INELIGIBLE, REASONS, Status
 from foresift.tables import text, words
 
-HEADLINE_KINDS = ("fallback", "data", "guard", "dropped", "unfinished", "ended", "launch", "limit")
+HEADLINE_KINDS = (
+    "no_history",
+    "fallback",
+    "data",
+    "guard",
+    "dropped",
+    "unfinished",
+    "ended",
+    "launch",
+    "limit",
+)
 """Events that are repeated in the `reason` of the series table."""
 NO_FORECAST = " has no forecast: "
 
@@ -68,7 +79,7 @@ def event_tables(
         events.add(series, "fallback", f"{_fallback_cause(batch, series)} {label} is used.")
     for position, warnings in enumerate(batch.panel.warnings):
         for warning in warnings:
-            events.add(position, "data", warning)
+            events.add(position, "no_history" if NO_HISTORY in warning else "data", warning)
     for judgement in judgements(batch, final):
         events.by_series[judgement.series][Event("", *judgement[1:])] = None
     if any(pool.suits for pool in batch.plan.pools):
@@ -84,7 +95,7 @@ def event_tables(
         for series in np.flatnonzero(live):
             events.add(series, "regressors", sentence)
     if batch.plan.settings.evaluation is not None:
-        for series in np.flatnonzero(live & (tested == 0)):
+        for series in np.flatnonzero(live & (tested == 0) & ~batch.panel.is_new):
             events.add(series, "backtest", "The series is too short for a backtest.")
     return {
         "series": _series_table(batch, decision, events, tested),
@@ -173,16 +184,16 @@ def _series_table(batch: Batch, decision: Decision, events: Events, tested: Ints
     panel, reasons = batch.panel, list(batch.panel.problems)
     for series, own in events.by_series.items():
         reasons[series] = reasons[series] or _headline(own)
-    status = np.where(panel.lengths == 0, 2, decision.weights[-1, :, 0] > 0)
+    status = np.where(panel.lengths == 0, 2, (decision.weights[-1, :, 0] > 0) | panel.is_new)
     filled = np.concatenate([[0], np.cumsum(~panel.observed)])[panel.offsets]
     return pa.table(
         {
             "unique_id": text(np.arange(len(panel)), panel.ids),
-            "n": panel.lengths,
+            "n": panel.lengths * ~panel.is_new,
             "status": text(status, ["ok", "fallback", "failed"]),
             "reason": words(reasons),
             "behaviour": text(batch.training.behaviour, BEHAVIOURS),
             "origins": tested,
-            "filled": np.diff(filled),
+            "filled": np.diff(filled) * ~panel.is_new,
         }
     )
