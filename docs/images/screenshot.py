@@ -21,7 +21,7 @@ def main() -> None:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=QUIET)
         page = browser.new_page(viewport={"width": WIDTH, "height": 1600})
         page.set_content(report)
-        bottom = page.locator(".chart").first.evaluate("e => e.getBoundingClientRect().bottom")
+        bottom = page.locator(".chart").nth(1).evaluate("e => e.getBoundingClientRect().bottom")
         picture = page.screenshot(clip={"x": 0, "y": 0, "width": WIDTH, "height": bottom + 12})
     few_colours = Image.open(io.BytesIO(picture)).convert("RGB").quantize(256, Image.MAXCOVERAGE)
     few_colours.save(HERE / "report.png", optimize=True)

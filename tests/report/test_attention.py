@@ -128,6 +128,7 @@ def test_a_drivers_part_is_near_its_true_lift(results):
         ("B", 300, 5, 260, "the same period last year"),
         ("D", 100, 3, 7, "the same period 7 days earlier"),
         ("D", 100, 14, 14, "the last 14 days"),
+        ("h", 400, 30, 168, "the same period 168 hours earlier"),
         ("YS", 30, 2, 2, "the last 2 years"),
     ],
 )

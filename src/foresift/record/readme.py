@@ -32,7 +32,7 @@ _CONTENTS = {
     "comparisons": "Tests of equal accuracy, for each series and step.",
     "overall_comparisons": "The same tests, over all steps together.",
     "panel_comparisons": "The same tests, over all series together.",
-    "confidence_set": "The selectors that cannot be told from the best.",
+    "confidence_set": "The forecasters that cannot be told from the best.",
     "decision_fit": "Tests for a pattern that the forecast leaves unexplained.",
     "diagnostics": "The same tests, for each model.",
     "residuals": "What the chosen models leave unexplained.",

@@ -62,12 +62,12 @@ def _forecast(run: Run, figures: Figures, counts: dict[str, int]) -> list[str]:
         when += f" ({' to '.join(dates)})"
     mean = f"{amount(total / run.horizon)} {'an' if run.unit == 'hour' else 'a'} {run.unit}"
     if is_panel:
-        size = f"{amount(total)} over {plural(figures['series'], 'series')}"
+        size = f"{amount(total)}, summed over {plural(figures['series'], 'series')}"
     else:
         size = f"{amount(total)} in all, or {mean} on average" if run.horizon > 1 else amount(total)
     sentences = [f"The forecast for {when} is {size}."]
     then = run.earlier(earlier["years"], earlier["back"])
-    if earlier["actual"] and not figures["signed"]:
+    if (earlier["actual"] or 0) > 0 and not figures["signed"]:
         change = above_or_below(earlier["forecast"] / earlier["actual"] - 1)
         sentences.append(
             f"The {plural(earlier['series'], 'series')} that can be compared are {change} {then}."
@@ -99,7 +99,7 @@ def _why(run: Run, figures: Figures) -> list[str]:
             f"{run.unit}s up and down, and nearly cancel out over all {run.horizon:,}."
         )
     else:
-        return ["It follows the series' own past. No season, holiday or driver adds much to it."]
+        return ["The forecast has no separate effect of a season, a holiday or a driver."]
     said = [" ".join(sentences)]
     causes = [_effect(*part) for part in _largest(peak["parts"], peak["forecast"]) if part[1] > 0]
     if causes and run.horizon > 1:
@@ -139,7 +139,7 @@ def _accuracy(run: Run, result: Contents, figures: Figures) -> list[str]:
         return [f"{cause}, so accuracy was not measured."]
     ours = figures["errors"]
     sentences = ["In a backtest, which forecasts past periods from the data before them,"]
-    if figures["signed"] or run.transformed or ours["wape"] is None:
+    if figures["signed"] or ours["wape"] is None:
         error = compared(accuracy["relative_mae"] or 1, run.baseline)
         sentences.append(f"the mean absolute error was {error}.")
     else:
@@ -195,10 +195,9 @@ def _coverage(shares: dict[str, Any]) -> str:
 
 
 def known_drivers(run: Run) -> str:
-    settings = run.manifest["settings"]
-    options = settings["regressors"] if isinstance(settings["regressors"], dict) else {}
+    options = run.manifest["settings"]["regressors"] or {}
     names = [name for name, own in options.items() if (own or {}).get("known") == "future"]
-    names = list(dict.fromkeys([*names, *(settings.get("drivers") or ())]))
+    names = ["the drivers"] if "all" in names else names
     if not names:
         return ""
     return f"The backtest took {joined(list(map(shorten, names)), 4)} as known in advance."

@@ -53,7 +53,7 @@ def effects_parts(run: Run, outlook: Outlook) -> list[Any]:
 
 
 def _sums(outlook: Outlook) -> Table:
-    total, is_signed = outlook.sums[outlook.summed].sum(), outlook.is_signed[outlook.summed].any()
+    total, is_signed = outlook.sums[outlook.summed].sum(), outlook.is_total_signed
     sums = {name: values.sum() for name, values in outlook.effects.items()}
     names = sorted(sums, key=lambda name: (name != LEVEL, -abs(sums[name])))[:MOST_ROWS]
     write = column_format([total, *sums.values()])

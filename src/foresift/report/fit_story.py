@@ -2,24 +2,31 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
-from foresift.report.series_tables import Run
-from foresift.report.wording import joined, p_value, percent
+import pyarrow as pa
+
+from foresift.report.series_tables import Run, series_with
+from foresift.report.wording import p_value, percent
 
 if TYPE_CHECKING:
     import pandas as pd
 
-DEFECT_NAMES = {"autocorrelation": "autocorrelation", "moving_variance": "a moving variance"}
+DEFECT_NAMES = {
+    "autocorrelation": "a pattern left in the errors, which another model could use",
+    "moving_variance": "calm and turbulent spells, in which the intervals are too wide or narrow",
+}
 
 
 def fit_passed(run: Run, tests: pd.DataFrame) -> list[str]:
     if tests.empty or tests.rejected.any():
         return []
     if tests.p_value.isna().all():
-        return ["Goodness of fit: not testable, too few residuals that vary."]
+        return ["Goodness of fit cannot be tested, since there are too few errors that vary."]
     lowest = _relation(tests.p_adjusted.min())
-    return [f"Goodness of fit: no test rejects the decision at {run.level} (p {lowest})."]
+    verdict = f"no test rejects the decision at {run.level} (p {lowest})"
+    return [f"Goodness of fit: {verdict}, so its errors show no pattern."]
 
 
 def fit_warnings(run: Run, tests: pd.DataFrame) -> list[str]:
@@ -29,8 +36,8 @@ def fit_warnings(run: Run, tests: pd.DataFrame) -> list[str]:
         if row["test"] == "autocorrelation":
             seasonal = row["lag"] in run.manifest["data"]["seasons"]
             sentences.append(
-                f"Ljung–Box {verdict}: autocorrelation remains in its residuals, most at lag "
-                f"{row['lag']}. Modelling it could lower the one-step MSE by about "
+                f"Ljung–Box {verdict}: its errors follow a pattern (autocorrelation), most "
+                f"at lag {row['lag']}. Modelling it could lower the one-step MSE by about "
                 f"{percent(row['size'])}: add {'a seasonal model' if seasonal else 'more lags'} "
                 "to the candidates."
             )
@@ -44,7 +51,9 @@ def fit_warnings(run: Run, tests: pd.DataFrame) -> list[str]:
     return sentences
 
 
-def panel_fit(run: Run, counts: dict[str, int] | None) -> tuple[list[str], list[str]]:
+def panel_fit(
+    run: Run, counts: dict[str, int] | None, tables: Mapping[str, pa.Table]
+) -> tuple[list[str], list[str]]:
     """The sentence as evidence, or as a warning if more series are rejected than chance allows."""
     from scipy.special import bdtrc
 
@@ -57,10 +66,11 @@ def panel_fit(run: Run, counts: dict[str, int] | None) -> tuple[list[str], list[
     )
     if not bdtrc(rejected - 1, tested, run.significance) < run.significance:
         return [sentence], []
+    named = series_with(tables, "decision_fit", "test", list(DEFECT_NAMES), only="rejected")
     defects = [
-        f"{counts[test]:,} have {name}" for test, name in DEFECT_NAMES.items() if counts[test]
+        f"In series {names}, the test finds {DEFECT_NAMES[test]}." for test, names in named.items()
     ]
-    return [], [f"{sentence} Of those, {joined(defects)}. `decision_fit` gives the size of each."]
+    return [], [" ".join([sentence, *defects, "`decision_fit` gives the size of each."])]
 
 
 def _relation(value: float) -> str:

@@ -10,8 +10,8 @@ import numpy as np
 import pyarrow as pa
 
 from foresift.errors import DataError, suggest
-from foresift.report.wording import plural
-from foresift.results.scans import rows_of
+from foresift.report.wording import joined, plural, shorten
+from foresift.results.scans import numbered, positions, rows_of, scan
 from foresift.tables import level_name, to_frame
 
 if TYPE_CHECKING:
@@ -168,6 +168,19 @@ def find_series(ids: list[str], wanted: Any) -> str:
         hint = suggest(name, ids) if len(ids) <= 5_000 else "series.csv lists them."
         raise DataError(f"There is no series {name!r}. {hint}")
     return name
+
+
+def series_with(
+    tables: Mapping[str, pa.Table], table: str, column: str, values: list[str], only: str = ""
+) -> dict[str, str]:
+    """For each value that a column has, the series that have it, as in `a, b, c and 4 more`.
+    `only` names a column that must be true."""
+    named: dict[str, dict[str, None]] = {value: {} for value in values}
+    for piece in scan(tables, table, ["unique_id", column, *filter(None, [only])]):
+        piece = piece.filter(piece[only]) if only else piece
+        for row in piece.filter(positions(piece[column], numbered(values)) >= 0).to_pylist():
+            named[row[column]][row["unique_id"]] = None
+    return {k: joined([shorten(n, 40) for n in names], 3) for k, names in named.items() if names}
 
 
 def history_of(result: Contents, name: str) -> pd.DataFrame | None:

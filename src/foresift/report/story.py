@@ -1,6 +1,5 @@
 """What a result says, for one series or a panel. Every view of it tells this same story."""
 
-from collections import defaultdict
 from typing import Any
 
 from foresift.report.answers import answers
@@ -8,16 +7,14 @@ from foresift.report.blocks import Section, Story, Table
 from foresift.report.comparison_story import panel_sentences
 from foresift.report.fit_story import panel_fit
 from foresift.report.series_story import SELECTOR, forecast_table, series_sections
-from foresift.report.series_tables import LOSS_NAMES, Run, SeriesTables
+from foresift.report.series_tables import LOSS_NAMES, Run, SeriesTables, series_with
 from foresift.report.sums_story import hierarchy_parts, totals_parts
-from foresift.report.wording import compared, joined, percent, plural, ratio, shorten
+from foresift.report.wording import compared, percent, plural, ratio, shorten
 from foresift.results.contents import Contents
 from foresift.results.overview import overview
 from foresift.results.provenance import outline
-from foresift.results.scans import numbered, positions, scan
 from foresift.tables import to_frame
 
-MOST_NAMED = 3
 _EVENTS = {
     "data": "The data was repaired or looks doubtful in",
     "outlier": "Outliers were left out of the fit in",
@@ -59,7 +56,7 @@ def decision_sections(run: Run, result: Contents, brief: bool) -> list[Section]:
         return series_sections(evidence, brief)
     summary = overview(result)
     tests = panel_sentences(run, to_frame(result.tables["panel_comparisons"]))
-    passed, warnings = panel_fit(run, summary.get("fit"))
+    passed, warnings = panel_fit(run, summary.get("fit"), result.tables)
     sections = [
         Section("Decision", _decision(run, summary)),
         Section("Hierarchy", hierarchy_parts(run, result, brief)),
@@ -125,13 +122,6 @@ def _accuracy(run: Run, summary: dict[str, Any]) -> list[str]:
 
 
 def _events(result: Contents) -> list[str]:
-    named: dict[str, dict[str, None]] = defaultdict(dict)
-    for piece in scan(result.tables, "events", ["unique_id", "kind"]):
-        for row in piece.filter(positions(piece["kind"], numbered(list(_EVENTS))) >= 0).to_pylist():
-            named[row["kind"]][row["unique_id"]] = None
-    said = [
-        f"{text} series {joined([shorten(name, 40) for name in named[kind]], MOST_NAMED)}."
-        for kind, text in _EVENTS.items()
-        if named[kind]
-    ]
+    named = series_with(result.tables, "events", "kind", list(_EVENTS))
+    said = [f"{_EVENTS[kind]} series {names}." for kind, names in named.items()]
     return [f"{' '.join(said)} See `events`."] if said else []

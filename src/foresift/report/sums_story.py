@@ -23,7 +23,10 @@ def hierarchy_parts(run: Run, result: Contents, brief: bool) -> list[str | Table
             [f"{METHOD_NAMES[name]} ({percent(share)})" for name, share in weights.items()]
         )
     levels = table.groupby("level", sort=False).n.first()
-    said = f"The forecasts are means, and add up over {len(levels)} levels, by {how}."
+    said = (
+        f"The forecasts are means, and add up over {len(levels)} levels. They were reconciled, "
+        f"which is to say adjusted until they do, by the method {how}."
+    )
     mase = table.pivot(index="level", columns="method", values="mase").loc[levels.index]
     if mase.base.isna().all():
         return [f"{said} There was no backtest to judge that by."]
@@ -31,11 +34,13 @@ def hierarchy_parts(run: Run, result: Contents, brief: bool) -> list[str | Table
     mase = mase[list(shown)]
     rows = [[name, f"{levels[name]:,}", *map(ratio, own)] for name, *own in mase.itertuples()]
     rows.append(["mean of levels", "", *map(ratio, mase.mean())])
-    return [
-        f"{said} Mean MASE in the backtest, before and after:",
+    parts: list[str | Table] = [
+        f"{said} The backtest's mean scaled error (MASE), before and after; lower is better:",
         Table(["level", "series", *shown.values()], rows, "l" + "r" * (len(shown) + 1)),
-        "All other evidence is about the forecasts before reconciliation.",
     ]
+    if "reconciled backtest" not in run.manifest.get("corrections", ["reconciled backtest"]):
+        parts.append("In this older record, all other accuracy is from before reconciliation.")
+    return parts
 
 
 def totals_parts(evidence: SeriesTables) -> list[Table]:

@@ -3,6 +3,7 @@
 import re
 import shutil
 import textwrap
+from itertools import pairwise
 from typing import Any
 
 from rich.cells import cell_len
@@ -68,8 +69,9 @@ def story_text(story: Story, width: int | None = None) -> str:
     lines = wrapped(f"{story.title}: {story.subtitle}", width, "", _INDENT)
     for section in story.sections:
         lines += ["", section.title]
-        for part in section.parts:
+        for before, part in pairwise([None, *section.parts]):
             if isinstance(part, Table):
+                lines += [""] * isinstance(before, Table)
                 lines += [_INDENT + line for line in table_lines(part, width - len(_INDENT))]
             elif isinstance(part, Flag) or (section.warning and isinstance(part, str)):
                 lines += wrapped(str(part), width, f"{_INDENT}! ", 2 * _INDENT)

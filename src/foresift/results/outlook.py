@@ -20,6 +20,8 @@ from foresift.settings.base import as_list
 
 MOST_FILLED = 0.1
 """An earlier period with a larger share of filled gaps is not compared with."""
+OFTEN = 0.1
+"""Up to this share, values below zero are taken for refunds, and percentages still make sense."""
 
 
 class Earlier(NamedTuple):
@@ -93,13 +95,13 @@ class Outlook:
     @cached_property
     def earlier(self) -> Earlier:
         """Last year's periods if most of the total has them, and otherwise the latest ones that
-        lie at the same point of the season."""
-        count, season = len(self.ids), next(iter(self._seasons), 1)
-        latest = np.full(count, season * -(-self.horizon // season))
+        lie at the same point of the longest season that it has."""
+        count, seasons = len(self.ids), sorted(self._seasons, reverse=True) or [1]
+        latest = [(0, np.full(count, season * -(-self.horizon // season))) for season in seasons]
         if self.panel is None:
-            return Earlier(0, latest, np.full(count, np.nan))
+            return Earlier(*latest[-1], np.full(count, np.nan))
         sizes = np.abs(self.sums[self.summed])
-        for years, back in (year_earlier(self.panel, self.horizon), (0, latest)):
+        for years, back in (year_earlier(self.panel, self.horizon), *latest):
             values, observed = past_values(self.panel, np.arange(count), back, self.horizon)
             is_whole = np.isnan(observed).mean(axis=1) <= MOST_FILLED
             earlier = Earlier(years, back, np.where(is_whole, values.sum(axis=1), np.nan))
@@ -119,7 +121,12 @@ class Outlook:
         if self.panel is None:
             return np.asarray((self.forecasts < 0).any(axis=1))
         counts = np.diff(np.append(0, np.cumsum(self.panel.values < 0))[self.panel.offsets])
-        return counts > 0.1 * self.panel.lengths
+        return counts > OFTEN * self.panel.lengths
+
+    @property
+    def is_total_signed(self) -> bool:
+        sizes = np.abs(self.forecasts[self.summed]).sum(axis=1)
+        return bool(sizes[self.is_signed[self.summed]].sum() > OFTEN * sizes.sum())
 
     @cached_property
     def errors(self) -> Floats:
@@ -127,7 +134,10 @@ class Outlook:
         errors = self._errors or BacktestErrors(self.ids, self.decision)
         for piece in () if self._errors else scan(self.tables, "backtest", BACKTEST_COLUMNS):
             errors.add(piece)
-        return np.vstack([errors.sums, self.tally.baseline_errors])
+        sums = np.vstack([errors.sums, self.tally.baseline_errors])
+        if (self._settings["evaluation"] or {}).get("scale") == "transformed":
+            sums[2] = 0  # there, an error is no share of anything
+        return sums
 
     @cached_property
     def rivals(self) -> dict[str, Floats]:
@@ -136,7 +146,7 @@ class Outlook:
 
     def accuracy(self) -> dict[str, Floats]:
         """Columns with a number for each series."""
-        absolute, signed, volume, baseline = self.errors
+        absolute, signed, volume, baseline = self.errors * ~self.is_signed
         return {
             "wape": share(absolute, volume),
             "bias": share(signed, volume),
@@ -147,7 +157,10 @@ class Outlook:
     def figures(self) -> dict[str, Any]:
         """The manifest's `summary.outlook`."""
         summed, earlier = self.summed, self.earlier
-        total, compared = self.forecasts[summed].sum(axis=0), summed[earlier.sums[summed] >= 0]
+        total, compared = (
+            self.forecasts[summed].sum(axis=0),
+            summed[np.isfinite(earlier.sums[summed])],
+        )
         peak, dates = int(total.argmax()), self.dates
         labels = [None] * 3 if dates is None else [_label(dates[i]) for i in (0, peak, -1)]
         is_bottom = self.has_forecast & ~self.is_total
@@ -157,7 +170,7 @@ class Outlook:
             "first": labels[0],
             "last": labels[2],
             "total": total.sum(),
-            "signed": self.is_signed[summed].any(),
+            "signed": self.is_total_signed,
             "earlier": {
                 "years": earlier.years,
                 "back": earlier.back[summed].max(initial=0),
