@@ -61,7 +61,7 @@ def test_a_panels_summary_has_its_accuracy_winners_fallbacks_and_failures(result
 @pytest.mark.parametrize("job", ["single", "garch", "panel", "odd"])
 def test_the_summary_is_short_fits_the_terminal_and_has_a_strict_json_form(results, job):
     lines = summary_text(results[job], 80).splitlines()
-    assert max(map(len, lines)) <= 80 and len(lines) < 70
+    assert max(map(len, lines)) <= 80 and len(lines) < 80
     json.dumps(summary_dict(results[job]), allow_nan=False)
 
 

@@ -32,6 +32,8 @@ _SUBJECTS = {
     "season": "the season",
     "holiday": "the holiday effect",
     "calendar": "the day of the month or year",
+    "events": "the calendar of events",
+    "declared closure": "closing",
     "reconciliation": "making the hierarchy add up",
 }
 _LOW_BIAS = -0.05

@@ -25,7 +25,7 @@ ATTENTION = "attention"
 OPEN_CASES = ("paused", "unfinished", "peak", "maybe_closed")
 """The kinds of event in which the history cannot tell between two readings."""
 DOUBTS = {
-    **dict.fromkeys([*OPEN_CASES, "stale"], 1.0),
+    **dict.fromkeys([*OPEN_CASES, "no_history", "stale"], 1.0),
     **dict.fromkeys(["change", "ended"], 0.5),
     **dict.fromkeys(["fallback", "young"], 0.3),
     **dict.fromkeys(["gap", "data", "worse"], 0.2),
@@ -72,10 +72,10 @@ def _without_model(run: Run, outlook: Outlook) -> Iterator[Case]:
     advice = "No model could be chosen, so check that this simple forecast will do."
     for series in np.flatnonzero(status >= 0).tolist():
         reason = table["reason"][series].as_py()
-        if status[series]:
-            yield series, "fallback", f"{reason} {advice}"
-        else:
+        if not status[series]:
             yield series, "failed", f"It has no forecast: {reason[:1].lower()}{reason[1:]}"
+        elif outlook.has_history[series]:
+            yield series, "fallback", f"{reason} {advice}"
 
 
 def is_about_gaps(message: str) -> bool:
@@ -84,7 +84,7 @@ def is_about_gaps(message: str) -> bool:
 
 
 def _events(run: Run, outlook: Outlook) -> Iterator[Case]:
-    kinds = numbered([*OPEN_CASES, "ended", "data"])
+    kinds = numbered([*OPEN_CASES, "no_history", "ended", "data"])
     for piece in scan(outlook.tables, "events", ["unique_id", "kind", "message"]):
         for row in piece.filter(positions(piece["kind"], kinds) >= 0).to_pylist():
             kind, message = row["kind"], row["message"]
@@ -158,7 +158,7 @@ def _gaps(run: Run, outlook: Outlook) -> Iterator[Case]:
     lengths = np.minimum(stops, panel.offsets[owners + 1]) - starts
     seasons = GAP_SEASONS * run.season if run.season > 1 else _LONGEST_WITHOUT_SEASON
     least = np.minimum(seasons, GAP_SHARE * panel.lengths[owners]).clip(min=SHORTEST_GAP)
-    long = np.flatnonzero(lengths >= least)
+    long = np.flatnonzero((lengths >= least) & outlook.has_history[owners])
     longest = {int(owners[gap]): gap for gap in long[np.argsort(lengths[long], kind="stable")]}
     for series, gap in sorted(longest.items()):
         ends = panel.stamps[[starts[gap], starts[gap] + lengths[gap] - 1]]

@@ -68,9 +68,16 @@ def _sums(outlook: Outlook) -> Table:
 
 
 def lifts_of(outlook: Outlook, ids: Sequence[str]) -> pd.DataFrame | None:
+    """The table `driver_effects`, with each driver named for what its `relative` lift is of."""
     if LIFTS not in outlook.tables:
         return None
-    lifts = to_frame(rows_of(outlook.tables, ids, [LIFTS])[LIFTS]).dropna(subset="relative")
+    lifts = to_frame(rows_of(outlook.tables, ids, [LIFTS])[LIFTS])
+    is_elastic = lifts.elasticity.notna()
+    for end in ("", "_lo", "_hi"):
+        lifts.loc[is_elastic, f"relative{end}"] = lifts[f"elasticity{end}"] / 100
+    lifts.loc[is_elastic, "driver"] += " 1% higher"
+    lifts.loc[~is_elastic & (lifts.kind == "number"), "driver"] += " 1 higher"
+    lifts = lifts.dropna(subset="relative")
     return lifts if len(lifts) else None
 
 

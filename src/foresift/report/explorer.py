@@ -175,7 +175,8 @@ def _charts(run: Run, outlook: Outlook, drawn: Ints, room: int) -> dict[str, Any
             means = _means(values[None, ::-1], periods)[0, ::-1]
             whole[slot, : len(means)] = means
             first = run.date(panel.calendar.label(panel.stamps[rows.start]))
-            spans.append([first, periods, len(means)] if len(values) > 1.5 * recent else None)
+            is_longer = len(values) > 1.5 * recent
+            spans.append([first, periods, len(means)] if is_longer else None)
     numbers = np.hstack([whole, *(_means(of, stride) for of in (history, earlier, *ahead))])
     with np.errstate(over="ignore"):
         packed = numbers.astype("<f4")

@@ -50,27 +50,28 @@ def opening_chart(run: Run, result: Contents) -> Chart:
     summed, dates, earlier = outlook.summed, step_dates(outlook), outlook.earlier
     title = "History and forecast" + ", in total" * (len(outlook.ids) > 1)
     chart = Chart(title, size="large", whole_x=True)
+    known = summed[outlook.has_history[summed]]
     if panel is None:
         chart.note = "The record was written without its history."
     if len(summed) == 1:
         evidence = SeriesTables(run, outlook.ids[summed[0]], result.tables)
-        if (history := history_of(result, evidence.name)) is not None:
+        if len(known) and (history := history_of(result, evidence.name)) is not None:
             _add_history(chart, history.tail(run.recent_points), evidence)
         dates = evidence["forecasts"].ds
         for level in reversed(run.levels):
             bounds = [evidence["forecasts"][f"forecast-{side}-{level}"] for side in ("lo", "hi")]
             style = "outer" if level == run.levels[-1] else "inner"
             chart.add("band", dates, bounds, style, f"{level}% interval")
-    elif panel is not None and len(summed):
-        longest = summed[panel.lengths[summed].argmax()]
+    elif panel is not None and len(known):
+        longest = known[panel.lengths[known].argmax()]
         count = min(run.recent_points, panel.lengths[longest])
         past = np.arange(1 - count, 1)
         if outlook.dates is not None:
             past = panel.dates(panel.stamps[panel.offsets[longest + 1] - 1 + past]).to_pandas()
-        values = np.nansum(past_values(panel, summed, count, count)[0], axis=0)
+        values = np.nansum(past_values(panel, known, count, count)[0], axis=0)
         chart.add("line", past, values, "ink", "history")
-    if panel is not None and earlier.years and len(summed):
-        values = past_values(panel, summed, earlier.back[summed], run.horizon)[0]
+    if panel is not None and earlier.years and len(known):
+        values = past_values(panel, known, earlier.back[known], run.horizon)[0]
         label = "last year" if earlier.years == 1 else f"{earlier.years} years earlier"
         chart.add("line", dates, np.nansum(values, axis=0), "guide", label)
     total = outlook.forecasts[summed].sum(axis=0) if len(summed) else np.full(run.horizon, np.nan)

@@ -8,7 +8,8 @@ from foresift.report.blocks import Code, Facts, Fold, Table
 from foresift.report.wording import plural, shorten
 from foresift.results.provenance import LIBRARIES
 
-_MOST_CHARACTERS = 100_000
+_LONGEST_LINE = 2_000
+"""The manifest has the rest of a long setting, such as a calendar of events."""
 
 
 def provenance_parts(manifest: Mapping[str, Any]) -> list[Any]:
@@ -81,4 +82,4 @@ def _pools(manifest: Mapping[str, Any]) -> dict[str, Any]:
 
 def _listing(values: Mapping[str, Any]) -> Code:
     lines = (f"{key}: {json.dumps(value, ensure_ascii=False)}" for key, value in values.items())
-    return Code(shorten("\n".join(lines), _MOST_CHARACTERS))
+    return Code("\n".join(shorten(line, _LONGEST_LINE) for line in lines))

@@ -22,7 +22,7 @@ def save_workbook(result: Contents, path: str | Path) -> Path:
     run, outlook, figures = Run(outline(result)), outlook_of(result), outlook_figures(result)
     earlier, tally, ids = outlook.earlier, outlook.tally, outlook.ids
     then = "last_year" if earlier.years == 1 else "earlier"
-    measures = {name: tally.mean(name)[:, tally.decision] for name in ("mase", *tally.coverages)}
+    measures = {"mase": tally.mase()[:, tally.decision], **tally.coverage()}
     accuracy = pa.table({"unique_id": ids, **outlook.accuracy(), **measures})
     if len(ids) > 1 and (overall := overview(result)["accuracy"]):
         ours, rivals = figures["errors"], figures["rivals"]

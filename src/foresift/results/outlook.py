@@ -47,6 +47,8 @@ class Outlook:
         self.forecasts = by_step(self.tables, ["forecast"], self.places, self.horizon)[0]
         self.sums = self.forecasts.sum(axis=1)
         self.has_forecast = np.isfinite(self.sums)
+        self.has_history = self.tally.series["n"].to_numpy() > 0
+        """The panel's rows of a series without any are borrowed from another."""
         self.keys = _node_keys(self.tables, self._settings) if len(self.ids) > 1 else []
         """For a hierarchy: each node's id columns, which are empty where it sums over them."""
         self.is_total = np.array([not all(key) for key in self.keys] or [False] * len(self.ids))

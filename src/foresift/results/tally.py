@@ -46,8 +46,9 @@ class Tally:
         shape, measures = (len(self.ids), len(self.names)), [*_MEANS, *self.coverages]
         self.steps = np.zeros(shape)
         """How many horizons were scored."""
-        self.sums = {name: np.zeros(shape) for name in measures if name != "mse"}
+        self.sums = {name: np.zeros(shape) for name in ("mae", "mase", "baseline_mae")}
         """Over horizons."""
+        self._covered = {name: np.zeros((2, len(self.ids))) for name in self.coverages}
         self.baseline_errors = np.zeros(len(self.ids))
         """The sum of the baseline's absolute errors, over the rows of the decision's backtest."""
         self.by_step = {
@@ -66,6 +67,10 @@ class Tally:
                 np.add.at(sums.ravel(), cell, values[key])
             errors = np.where(name == self.decision, values["n"] * values["baseline_mae"], 0)
             np.add.at(self.baseline_errors, series, errors)
+            for key, (sums, counts) in self._covered.items():
+                rows = (name == self.decision) & np.isfinite(values[key])
+                np.add.at(sums, series[rows], values[key][rows])
+                np.add.at(counts, series[rows], 1)
             cell = name * self.horizon + piece["h"].to_numpy() - 1
             for key, (sums, counts) in self.by_step.items():
                 finite = np.isfinite(values[key])
@@ -141,11 +146,11 @@ class Tally:
         return np.where(self.steps > 0, ratios, np.nan)
 
     def mase(self) -> Floats:
-        return self.mean("mase")
+        return self.sums["mase"] / np.where(self.steps > 0, self.steps, np.nan)
 
-    def mean(self, measure: str) -> Floats:
-        """Over horizons."""
-        return self.sums[measure] / np.where(self.steps > 0, self.steps, np.nan)
+    def coverage(self) -> dict[str, Floats]:
+        """The decision's, by level and then by series."""
+        return {k: sums / np.where(n > 0, n, np.nan) for k, (sums, n) in self._covered.items()}
 
     def step_means(self, measure: str) -> Floats:
         sums, counts = self.by_step[measure]
