@@ -63,7 +63,8 @@ class Nodes:
         """By origin: its periods before the end."""
         shape = (len(self._backs), len(panel), plan.horizon)
         ceilings, started = np.full((*shape[:2], 1), np.inf), np.zeros(shape[:2], dtype=np.bool_)
-        self._base = Base(np.zeros(shape), np.zeros(shape), -ceilings, ceilings, started)
+        is_open = np.zeros(shape, dtype=np.bool_)
+        self._base = Base(np.zeros(shape), np.zeros(shape), -ceilings, ceilings, started, is_open)
         """`started` tells where a node has a forecast."""
         self._points, self._actuals = np.full((2, *shape), np.nan)
         self._scales = np.zeros(shape[:2])

@@ -31,6 +31,8 @@ class Base:
     """Both have one column."""
     started: Flags
     """By node: whether it had a value by then."""
+    is_open: Flags | bool = False
+    """Where the node's own history leaves two readings, such as after a last jump."""
 
     @property
     def sizes(self) -> Floats:
@@ -53,6 +55,9 @@ def reconcile_by(
     """The series' forecasts. `errors` are as for `shrunk_covariance`."""
     count, limits, means = structure.totals, _limits(structure, base), base.means.copy()
     means[count:] = np.where(limits.floors == limits.ceilings, limits.floors, means[count:])
+    # A total cannot tell a jump from a new series under it, and its series can.
+    is_open = np.broadcast_to(base.is_open, means.shape)[:count]
+    means[:count][is_open] = structure.summed(means[count:])[:count][is_open]
     if method == "bottom_up" or count == 0:
         return np.clip(means[count:], *limits)
     if method == "mint":

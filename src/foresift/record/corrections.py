@@ -33,6 +33,12 @@ class Correction:
     """Whether it can have touched the record with this manifest."""
 
 
+def _judges_histories(manifest: Mapping[str, Any]) -> bool:
+    settings = manifest["settings"]
+    is_asked = "auto" in map(settings.get, ("outliers", "regimes", "intermittent"))
+    return "outliers" in settings and (manifest["plan"]["automatic"] or is_asked)
+
+
 CORRECTIONS = (
     Correction(
         "0.2.0",
@@ -95,6 +101,13 @@ CORRECTIONS = (
             '"trees"|"by_step"', json.dumps(manifest["plan"]["pools"])
         ),
     ),
+    Correction(
+        "0.3.0",
+        "wording of events",
+        columns={"events": "message", "series": "reason"},
+        applies=_judges_histories,
+    ),
+    Correction("0.3.0", "model of zeros and open cases", replaced="*", applies=_judges_histories),
 )
 
 

@@ -42,8 +42,9 @@ class Step(Strict):
     """`classical`: the weight of a cycle relative to the one after it."""
     harmonics: Annotated[int, Field(ge=1)] | None = None
     """`classical`: smooth the pattern to this many harmonics, as suits a year of daily data."""
-    scale: Literal["auto", "additive", "proportional"] = "auto"
-    """`effects`: whether they add to the level or multiply it. `auto` takes the likelier."""
+    scale: Literal["auto", "additive", "proportional", "rate"] = "auto"
+    """`effects`: whether they add to the level or multiply it. `auto` takes the likelier. `rate` is
+    `auto`, but for intermittent demand: there they multiply the mean, as in a Poisson model."""
     criterion: Literal["aic", "bic", "hqic"] = "aic"
     """`effects`: the criterion that decides which sets of terms are kept."""
     only: Literal["season", "drivers"] | None = None

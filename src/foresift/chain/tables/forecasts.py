@@ -27,6 +27,8 @@ def members_table(batch: Batch, scored: Scored, chosen: Chosen, decision: Decisi
     plan, forecasts, labels = batch.plan, scored.offered.forecasts, batch.labels.vocabulary()
     weights = decision.weights * (batch.panel.lengths > 0)[:, None]
     needed = np.logical_or.accumulate(weights[:, :, ::-1] > 0, axis=2)[:, :, ::-1]
+    # The median of a slow seller's trees takes its mean from all the other selectors.
+    needed[:-1] |= (scored.offered.available & decision.support.sparse)[:, :, None]
     series, step, layer = needed.transpose(1, 2, 0).nonzero()
     place = (layer, series, step)
     pools = np.array([*(selector.pool for selector in plan.selectors), len(plan.pools)])
