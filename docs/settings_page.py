@@ -65,7 +65,7 @@ def section(title: str, model: type[BaseModel], keys: list[str]) -> list[str]:
     for key in keys:
         inner = nested_model(model.model_fields[key].annotation)
         if inner is not None and inner not in (Family, Criterion):
-            listed = [PoolKeys] if issubclass(inner, PoolKeys) else []
+            listed = [base for base in (PoolKeys, ReadSettings) if issubclass(inner, base)]
             parts += section(f"### Under `{key}`", inner, own_keys(inner, *listed))
     return parts
 

@@ -55,6 +55,7 @@ def select(
     regimes: Literal["auto", "keep"] | None = DEFAULT,
     pooled: Literal["auto"] | bool = DEFAULT,
     pools: Sequence[Entry] | None = DEFAULT,
+    rivals: Mapping[str, Any] = DEFAULT,
     transform: Entry | Sequence[Entry] | None = DEFAULT,
     candidates: Entry | Sequence[Entry] | None = DEFAULT,
     criteria: Entry | Sequence[Entry] | None = DEFAULT,
@@ -118,7 +119,12 @@ def select(
         Whether the series learn from each other. By default they do in a panel of ten or more.
     pools
         Your own pools in place of the automatic ones. A pool is a transform, the candidate models
-        that are fitted after it, and the criteria that choose among them.
+        that are fitted after it, and the criteria that choose among them. With "auto" in the list,
+        they join the automatic ones.
+    rivals
+        Other forecasters to test and combine with, by name: a table of `unique_id`, `ds`, `cutoff`
+        and `forecast`, a function `(history, future, horizon)`, or a model of statsforecast,
+        sktime or scikit-learn. `{"data": table, "weight": 0}` has one only judged.
     transform, candidates, criteria
         These three describe a single pool, as in `candidates="ar", criteria=["aic", "bic"]`.
     decision

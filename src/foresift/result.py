@@ -19,7 +19,9 @@ class Result(Contents):
     Start with `forecasts`, `accuracy` and `series`.
     """
 
-    def predict(self, data: Any = None, *, future: Any = None, events: Any = None) -> Any:
+    def predict(
+        self, data: Any = None, *, future: Any = None, events: Any = None, rivals: Any = None
+    ) -> Any:
         """Forecast from newer data or another plan, with the models and weights that were chosen.
 
         This is what a scheduled forecast does: each chosen model is estimated again on the data,
@@ -36,6 +38,9 @@ class Result(Contents):
             of `data`, with an empty target.
         events
             The whole calendar of events and closures, past and coming. By default the selection's.
+        rivals
+            By name: a newer table for a rival, or the model that a loaded record does not hold.
+            The others are read or run again. One that is absent leaves its weight to the rest.
 
         Returns
         -------
@@ -53,7 +58,19 @@ class Result(Contents):
         """
         from foresift.results.predicting import predict
 
-        return predict(self, data, future, events)
+        return predict(self, data, future, events, rivals)
+
+    def cross_validation(self) -> Any:
+        """The backtest with a column for each selector, after `unique_id`, `ds`, `cutoff` and `y`.
+
+        `foresift.compare` and utilsforecast's `evaluate` take it as it is. The decision's column
+        is the last. A cell is NaN where the selector took no part in the series.
+        """
+        rows, keys = self.backtest, ["unique_id", "ds", "cutoff"]
+        decided = rows.selector == self.decision
+        names = [*rows.selector[~decided].unique(), self.decision]
+        wide = rows.pivot(index=keys, columns="selector", values="forecast").reindex(columns=names)
+        return rows.loc[decided, [*keys, "y"]].merge(wide.reset_index(), how="left", on=keys)
 
     @cached_property
     def attention(self) -> "pd.DataFrame":

@@ -26,6 +26,7 @@ class Status(IntEnum):
     NOT_SUITED = 22
     NOT_INVERTIBLE = 23
     NO_PROPORTION = 24
+    NO_OFFER = 25
 
 
 REASONS: dict[int, str] = {
@@ -45,5 +46,6 @@ REASONS: dict[int, str] = {
     Status.NOT_SCORED: "too few observations for this criterion to score it",
     Status.NOT_SUITED: "not suited to how this series behaves",
     Status.NOT_INVERTIBLE: "an MA root is on the unit circle, and another candidate's is not",
+    Status.NO_OFFER: "the rival has no forecast from this origin",
     Status.NO_PROPORTION: "proportional effects need values that are not negative",
 }

@@ -60,6 +60,7 @@ COLUMNS = {
         "reconciliation": "level n method weight mase",
         "node_errors": "unique_id cutoff error",
         "pooled": "name cutoff stamp content",
+        "rivals": "unique_id selector cutoff stamp h forecast reason",
         "curves": "unique_id selector name x y",
         "history": "unique_id ds y observed",
         "residuals": "unique_id selector h model ds residual",

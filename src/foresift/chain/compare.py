@@ -27,6 +27,10 @@ def contenders(batch: Batch, scored: Scored) -> Flags:
     """By name and series: the decision, and the selectors that can forecast today."""
     present = np.ones((len(batch.plan.names), len(batch.panel)), dtype=np.bool_)
     present[: len(batch.plan.selectors)] = scored.offered.available
+    # A rival is tested wherever it has forecasts, even if they are all of the past.
+    for layer in np.flatnonzero(batch.plan.are_rivals):
+        offers = batch.panel.rivals.get(batch.plan.names[layer], {})
+        present[layer] = [one in offers and not all(offers[one].faults) for one in batch.panel.ids]
     present[batch.plan.names.index(batch.plan.decision)] = True
     return present
 
@@ -35,7 +39,7 @@ def contest_of(plan: Plan) -> tuple[Contest, Pairs]:
     """The plan's tests, and the pairs that take them."""
     settings, steps = plan.settings, np.arange(1, plan.horizon + 1)
     evaluation, written_out = settings.evaluation or Evaluation(), bool(settings.own_pools())
-    benchmarks = () if written_out else BASELINES
+    benchmarks = (*settings.rivals, *(() if written_out else BASELINES))
     contest = Contest(
         plan.names,
         steps,

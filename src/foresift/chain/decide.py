@@ -6,6 +6,7 @@ import numpy as np
 
 from foresift.arrays import Floats
 from foresift.chain.prepare import Batch
+from foresift.chain.rivals import eligible, with_shares, within_support
 from foresift.chain.score import Scored
 from foresift.evaluation.backtest import Backtest, BacktestErrors
 from foresift.evaluation.calibration import Prior
@@ -33,7 +34,8 @@ def decide(batch: Batch, scored: Scored, backtest: Backtest | BacktestErrors | N
     """Turn the selectors' forecasts into one."""
     plan, origins, offered = batch.plan, batch.origins, scored.offered
     values, past = offered.forecasts.value[:-1], _known_errors(batch, scored, backtest)
-    available = np.broadcast_to(offered.available[:, :, None], values.shape)
+    usable, rivals = eligible(batch, scored), plan.are_rivals
+    available = np.broadcast_to(usable[:, :, None], values.shape)
     information = InformationSet(past.origins, origins)
     if plan.fixed is not None:
         # The weight of a member that cannot be fitted goes to the others.
@@ -43,7 +45,7 @@ def decide(batch: Batch, scored: Scored, backtest: Backtest | BacktestErrors | N
     elif plan.decision == "best":
         weights = best_weights(past.losses, available, information)
     elif plan.decision == "combine":
-        priors = np.array([selector.weight for selector in plan.selectors])
+        priors = np.array([selector.weight for selector in plan.selectors]) * ~rivals
         rule = plan.recipe.weighting, plan.recipe.is_on("weighting")
         known = np.where(available, values, np.nan)
         weights = combination_weights(known, past.errors, priors, information, *rule)
@@ -51,7 +53,9 @@ def decide(batch: Batch, scored: Scored, backtest: Backtest | BacktestErrors | N
         named = np.array([selector.name == plan.decision for selector in plan.selectors])
         weights = (available & named[:, None, None]).astype(np.float64)
     weights = np.concatenate([weights, [weights.sum(axis=0) == 0]])
-    mixed = blend(offered.forecasts, weights, batch.labels.number(COMBINATION))
+    if rivals.any() and plan.fixed is None and plan.decision == "combine":
+        weights, past = with_shares(batch, scored, usable, weights, past)
+    mixed = blend(within_support(batch, scored, weights), weights, batch.labels.number(COMBINATION))
     pools = [*(selector.pool for selector in plan.selectors), len(plan.pools)]
     by_pool = np.zeros((len(plan.pools) + 1, len(origins)))
     np.add.at(by_pool, pools, weights[:, :, 0])
@@ -65,5 +69,5 @@ def _known_errors(
     parts = [earlier.selectors if isinstance(earlier, Backtest) else earlier]
     parts.append(scored.outcomes.errors if scored.outcomes else None)
     nothing = np.zeros((len(batch.plan.selectors), 0, batch.plan.horizon))
-    none = BacktestErrors(batch.origins.take(slice(0)), nothing, nothing)
+    none = BacktestErrors(batch.origins.take(slice(0)), nothing, nothing, nothing.sum(axis=0))
     return BacktestErrors.joined([part for part in parts if part] or [none])

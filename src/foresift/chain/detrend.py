@@ -8,6 +8,7 @@ from foresift.arrays import Codes, Floats
 from foresift.chain.behaviour import BEHAVIOURS, CONSTANT
 from foresift.chain.prepare import Batch
 from foresift.chain.training import with_samples, without_first_rows
+from foresift.models.plugged.settings import RIVAL
 from foresift.settings.transforms import Step
 from foresift.status import Status
 from foresift.transforms.detrend import Detrended, Removed, apply_steps
@@ -30,7 +31,8 @@ def _admission(batch: Batch, position: int) -> Codes:
     if plan.fixed is not None:
         status[plan.fixed[position].labels[batch.origins.series, 0] == 0] = Status.NOT_SUITED
         return status
-    status[training.behaviour == CONSTANT] = Status.CONSTANT
+    if pool.entries()[0].family != RIVAL:
+        status[training.behaviour == CONSTANT] = Status.CONSTANT
     if pool.suits is not None:
         suited = np.array([behaviour in pool.suits for behaviour in BEHAVIOURS])
         status[~suited[training.behaviour]] = Status.NOT_SUITED

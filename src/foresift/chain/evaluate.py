@@ -58,7 +58,7 @@ def _backtest(batch: Batch, scored: Scored, decision: Decision) -> Backtest:
         naive_errors=outcomes.naive_errors,
         support=offered.support,
         losses=loss,
-        selectors=outcomes.errors,
+        selectors=decision.errors.take(slice(-len(batch.origins), None)),
         prior=decision.prior,
         standardised=np.where(decision.forecasts.spread > 0, errors, np.nan),
     )

@@ -1,13 +1,19 @@
 """The first stage: read the data, and refuse what is wrong before any work starts."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
+import numpy as np
+
+from foresift.arrays import joined
 from foresift.chain.nodes import load_nodes
 from foresift.chain.plan import Plan, make_plan
 from foresift.chain.refusals import refuse_series
 from foresift.data.future import known_ahead
 from foresift.data.panel import Panel
+from foresift.evaluation.origins import Origins
+from foresift.rivals.gathering import failures, with_offers
 from foresift.settings.schema import Settings
 
 
@@ -29,4 +35,15 @@ def ingest(settings: Settings, data: Any = None) -> Ingested:
         dataset = load_nodes(data, settings, settings, plan.horizon)
     if plan.single:
         refuse_series(plan, dataset.panel)
-    return Ingested(plan, dataset.panel, dataset.report.to_dict())
+    panel, source = dataset.panel, dataset.report.to_dict()
+    if settings.rivals:
+        panel = with_offers(panel, settings.rivals, plan.settings, partial(_every_origin, plan))
+        plan = make_plan(plan.settings, panel, plan.recipe)
+        source["warnings"] += failures(panel.rivals)
+    return Ingested(plan, panel, source)
+
+
+def _every_origin(plan: Plan, panel: Panel) -> Origins:
+    origins = joined(make_plan(plan.settings, panel, plan.recipe).origins(panel))
+    origins = origins.take(origins.ends > 0)
+    return origins.take(np.argsort(origins.series, kind="stable"))

@@ -30,7 +30,7 @@ def with_outcomes(batch: Batch, scored: Scored) -> Scored:
         values, yardstick = detrended.forward(values), offered.forecasts.value[-1].copy()
     actuals, selectors = np.where(real, values, np.nan), offered.forecasts[:-1]
     loss = losses(evaluation.loss, selectors, actuals, plan.settings.levels)
-    errors = BacktestErrors(origins, actuals - selectors.value, loss)
+    errors = BacktestErrors(origins, actuals - selectors.value, loss, np.nan * actuals)
     outcomes = Outcomes(rows, actuals, yardstick, scales, errors)
     return replace(scored, offered=offered, outcomes=outcomes)
 

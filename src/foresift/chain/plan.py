@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -13,10 +14,11 @@ from foresift.chain.recipe import Recipe
 from foresift.criteria.criterion import Criterion
 from foresift.data.panel import Panel
 from foresift.errors import SettingsError
-from foresift.evaluation.origins import Origins, place_origins
+from foresift.evaluation.origins import Origins, at_cutoffs, place_origins
 from foresift.hierarchy.origins import on_same_dates
 from foresift.models.estimator import CELL_BUDGET, Estimator
 from foresift.models.joined import build_estimator
+from foresift.models.plugged.settings import RIVAL
 from foresift.pooled import Pooled
 from foresift.preparation.exclusions import excluded_rows
 from foresift.settings.base import MAX_HORIZON
@@ -71,6 +73,8 @@ class Plan:
     """Of the series. They do not bind the totals of a hierarchy."""
     longest: int = 0
     """In a hierarchy: the length of the total, whose origins all nodes share."""
+    cutoffs: tuple[int, ...] = ()
+    """In a hierarchy: the total's length at each cutoff of a rival's table."""
 
     @property
     def single(self) -> bool:
@@ -91,6 +95,12 @@ class Plan:
             for position, pool in enumerate(self.pools)
             for name, criterion in zip(pool.selector_names(), pool.scoring(), strict=True)
         )
+
+    @cached_property
+    def are_rivals(self) -> Flags:
+        """By selector."""
+        families = [self.pools[selector.pool].entries()[0].family for selector in self.selectors]
+        return np.array([family == RIVAL for family in families], dtype=np.bool_)
 
     @cached_property
     def estimators(self) -> tuple[Estimator, ...]:
@@ -138,14 +148,20 @@ class Plan:
                 if step.name in ("diff", "seasonal_diff") and not step.if_needed:
                     lost += 1 if step.name == "diff" else step.period or (*panel.seasons, 0)[0]
         lengths = np.array([self.longest]) if self.longest else panel.lengths
-        found = place_origins(lengths, self.horizon, evaluation, lost, self.recipe.spacing)
-        tested, final = on_same_dates(*found, panel.lengths) if self.longest else found
+        tested, final = place_origins(lengths, self.horizon, evaluation, lost, self.recipe.spacing)
+        given = {0: np.array(self.cutoffs)} if self.longest else _cutoffs(self.settings, panel)
+        if evaluation and any(map(len, given.values())):
+            tested = at_cutoffs(tested, final, given, self.horizon, evaluation)
+        if self.longest:
+            tested, final = on_same_dates(tested, final, panel.lengths)
         return tested.take(~panel.is_new[tested.series]), final
 
     def for_batches(self) -> "Plan":
-        """A batch of a hierarchy mixes series and totals, so only `bounds` may hold its limits."""
-        unbounded = {"bounds": (None, None)} if self.settings.hierarchy else {}
-        return replace(self, settings=self.settings.model_copy(update=unbounded))
+        """A batch of a hierarchy mixes series and totals, so only `bounds` may hold its limits. No
+        batch needs a rival's code or table, which a worker might be unable to receive."""
+        changes: dict[str, Any] = {"bounds": (None, None)} if self.settings.hierarchy else {}
+        changes["rivals"] = {name: one.inert() for name, one in self.settings.rivals.items()}
+        return replace(self, settings=self.settings.model_copy(update=changes))
 
     def batches(self, panel: Panel, size: int | None = None) -> list[Ints]:
         """Consecutive groups of series: of `size`, or as many as comfortably fit in memory."""
@@ -159,6 +175,20 @@ class Plan:
         budget = 2 * CELL_BUDGET
         costs = np.maximum(cells, budget // MOST_SERIES_IN_BATCH)
         return [every[place] for place in chunks(every, costs, budget)]
+
+
+def _cutoffs(settings: Settings, panel: Panel) -> dict[int, Ints]:
+    """By series: how many of its points were known at each cutoff of the rivals' tables."""
+    cutoffs: dict[int, Ints] = {}
+    for name in (name for name, rival in settings.rivals.items() if rival.model is None):
+        for series, one in enumerate(panel.ids):
+            if offers := panel.rivals.get(name, {}).get(one):
+                stamps = panel.stamps[panel.offsets[series] : panel.offsets[series + 1]]
+                ends = stamps.searchsorted(
+                    offers.cutoffs[np.isfinite(offers.values[:, 0])], "right"
+                )
+                cutoffs[series] = np.union1d(cutoffs.get(series, ends), ends)
+    return cutoffs
 
 
 def make_plan(settings: Settings, panel: Panel, recipe: Recipe | None = None) -> Plan:
@@ -189,8 +219,11 @@ def make_plan(settings: Settings, panel: Panel, recipe: Recipe | None = None) ->
         panel.regressor_names,
         len(panel),
         bounds=settings.bounds,
-        longest=int(panel.lengths.max()) if settings.hierarchy else 0,
     )
+    if settings.hierarchy:
+        longest, given = int(panel.lengths.max()), _cutoffs(settings, panel)
+        ends = {end + longest - panel.lengths[node] for node in given for end in given[node]}
+        plan = replace(plan, longest=longest, cutoffs=tuple(sorted(map(int, ends))))
     try:
         settings.check_decision([selector.name for selector in plan.selectors])
     except ValueError as error:

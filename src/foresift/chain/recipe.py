@@ -36,14 +36,16 @@ class Recipe:
             pooling = int((~panel.is_new).sum()) >= defaults.FEWEST_SERIES_POOLED and not given
         traits = Traits.of(settings, panel, pooling)
         preparation = _preparation(defaults.PREPARATION, vars(settings), bool(given))
+        rivals = [Pool.of_rival(name, rival.weight) for name, rival in settings.rivals.items()]
         if not given:
-            pools = _parsed(defaults.default_pools(traits))
+            added = (*_with_automatic_steps(settings, traits), *rivals)
+            pools = (*_renamed(_parsed(defaults.default_pools(traits)), added), *added)
             spacing = defaults.default_spacing(traits, horizon)
             return cls(pools, pooling, spacing, preparation, defaults.WEIGHTING)
         # A config's own pools keep the forecasts with which they were released.
         combines = sum(len(pool.scoring()) for pool in given) > 1 and settings.decision in RULES
         spacing = Spacing() if combines or not settings.effects else released.THINNED
-        pools = _with_automatic_steps(settings, traits)
+        pools = (*_with_automatic_steps(settings, traits), *rivals)
         return cls(pools, pooling, spacing, preparation, released.WEIGHTING)
 
     @classmethod
@@ -92,6 +94,15 @@ def _preparation(
     return {key: table[key][own_pools] if given[key] is None else given[key] for key in table}
 
 
+def _renamed(automatic: tuple[Pool, ...], added: tuple[Pool, ...]) -> list[Pool]:
+    """A user cannot know which names the automatic pools have, so these give way."""
+    taken = {pool.name for pool in added}
+    return [
+        pool.model_copy(update={"name": f"{pool.name} (auto)"}) if pool.name in taken else pool
+        for pool in automatic
+    ]
+
+
 def _parsed(entries: list[dict[str, Any]]) -> tuple[Pool, ...]:
     return tuple(_pool(json.dumps(entry)) for entry in entries)
 
@@ -113,4 +124,4 @@ def _with_automatic_steps(settings: Settings, traits: Traits) -> tuple[Pool, ...
             steps = [Step(name="effects", only="season"), *(s for s in steps if s.name == "diff")]
         return pool.model_copy(update={"transform": tuple(steps)})
 
-    return tuple(map(completed, settings.own_pools()))
+    return tuple(map(completed, settings.described_pools()))

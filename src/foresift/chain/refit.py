@@ -42,7 +42,7 @@ class Refitted(Forecast):
     origins: Origins
     lost_weight: Floats
     """By origin: the largest weight, at any step, of the members that could not be refitted. At
-    1 the baseline made the forecast."""
+    1 the baseline made the forecast. An absent rival is no fault of the fit, and is left out."""
     residual_p: Floats
     """At each series' last origin: the weighted median, over the one-step members, of the p-value
     of their residual check. NaN where there is none."""
@@ -131,10 +131,15 @@ def _stored(intervals: pd.DataFrame, panel: Panel, plan: Plan) -> Calibration:
 
 
 def _lost_weight(batch: Batch, scored: Scored) -> Floats:
-    kept = np.zeros((len(batch.origins), batch.plan.horizon))
-    for pool, available in zip(batch.plan.fixed or (), scored.offered.available, strict=True):
-        kept += pool.weights[batch.origins.series] * available[:, None]
-    return (1 - kept.min(axis=1)).round(9)
+    kept, wanted = np.zeros((2, len(batch.origins), batch.plan.horizon))
+    for layer, pool in enumerate(batch.plan.fixed or ()):
+        weights, available = (
+            pool.weights[batch.origins.series],
+            scored.offered.available[layer, :, None],
+        )
+        kept += weights * available
+        wanted += weights * (available | ~batch.plan.are_rivals[layer])
+    return (1 - (kept / np.where(wanted > 0, wanted, 1)).min(axis=1)).round(9)
 
 
 def _median_p(batch: Batch, scored: Scored, decision: Decision) -> Floats:

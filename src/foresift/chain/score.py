@@ -20,6 +20,7 @@ from foresift.evaluation.backtest import Outcomes
 from foresift.evaluation.forecasts import Forecasts
 from foresift.evaluation.support import Support
 from foresift.models.estimator import Fits
+from foresift.models.plugged.settings import RIVAL
 from foresift.status import INELIGIBLE, Status
 from foresift.transforms.detrend import Detrended
 
@@ -75,7 +76,12 @@ def score(batch: Batch, pools: Sequence[PoolFits | None]) -> Scored:
             for selector in batch.plan.selectors
         ]
     detrended = [pool.detrended if pool else None for pool in pools]
-    return Scored(detrended, selections, _offered(batch, selections))
+    offered = _offered(batch, selections)
+    for layer in np.flatnonzero(batch.plan.are_rivals):
+        # A rival is judged as it is. Nothing stands in for it, unless it is the decision.
+        if (given := selections[layer]) and batch.plan.names[layer] != batch.plan.decision:
+            offered.forecasts[layer], offered.clipped[layer] = given.forecasts, False
+    return Scored(detrended, selections, offered)
 
 
 def _select(batch: Batch, selector: Selector, pool: PoolFits) -> Selection:
@@ -89,6 +95,7 @@ def _select(batch: Batch, selector: Selector, pool: PoolFits) -> Selection:
     effects, guard = detrended.effects, np.full(len(batch.origins), plan.settings.guard)
     lows, highs = (effects.lows, effects.highs) if effects else (training.lows, training.highs)
     guard &= (highs > lows) | (fixed is None and effects is None)
+    guard &= plan.pools[selector.pool].entries()[0].family != RIVAL  # `decide` guards against those
 
     def barred(path: Floats) -> Flags:
         path = effects.forward(path) if effects else path

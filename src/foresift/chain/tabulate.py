@@ -12,6 +12,7 @@ from foresift.chain.tables.events import event_tables
 from foresift.chain.tables.fits import score_tables
 from foresift.chain.tables.forecasts import history_table, members_table
 from foresift.chain.tables.nodes import nodes_table
+from foresift.data.rivals import rivals_table
 from foresift.evaluation.backtest import Backtest
 from foresift.packing import packed
 from foresift.tables import Tables, complete
@@ -37,6 +38,8 @@ def tabulate(
     }
     if plan.detailed:
         tables["history"] = history_table(panel)
+    if rivals := rivals_table(panel.rivals, panel.ids, panel.calendar):
+        tables["rivals"] = rivals
     if plan.settings.hierarchy:
         tables["nodes"] = nodes_table(panel)
     evidence = backtest, contenders(batch, scored), *decomposition(batch, backtest, final)

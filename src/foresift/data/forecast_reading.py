@@ -1,6 +1,6 @@
 """Read a table of dated forecasts, with a column or with rows for each forecaster."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -31,11 +31,17 @@ _RESERVED = {"unique_id", "ds", "cutoff", "h", "y"}
 
 
 def read_forecasts(
-    source: Any, settings: ForecastColumns, calendar: Calendar | None = None
+    source: Any,
+    settings: ForecastColumns,
+    calendar: Calendar | None = None,
+    id_names: Sequence[str] = (),
 ) -> tuple[DatedForecasts, ReadReport]:
-    """Steps are counted on `calendar`, or else on the one that the table's dates follow."""
+    """Steps are counted on `calendar`, or else on the one that the table's dates follow.
+    `id_names` are the id columns, if the table has them all and the settings name none."""
     notes = Notes()
     table, description, digest = open_source(source, settings, notes)
+    if id_names and settings.id is None and all(map(table.matches, id_names)):
+        settings = settings.model_copy(update={"id": tuple(id_names)})
     roles = find_roles(table, settings, notes)
     timed: dict[str, Any] = {"time": tuple(names_of(roles.time))}
     if calendar and calendar.kind == "counter":

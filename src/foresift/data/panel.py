@@ -11,6 +11,7 @@ import pyarrow as pa
 from foresift.arrays import Flags, Floats, Ints, offsets_of, ranges
 from foresift.data.calendars import Calendar
 from foresift.data.holidays import Holidays, coming_stamps
+from foresift.data.rivals import Rivals
 
 
 class Borrowed(NamedTuple):
@@ -54,6 +55,8 @@ class Panel:
     """By id column, then by series: that column's own part of the id."""
     borrowed: dict[str, Borrowed] = field(default_factory=dict)
     """By id."""
+    rivals: Rivals = field(default_factory=dict)
+    """Their forecasts, which a record keeps as a table of its own."""
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -80,11 +83,11 @@ class Panel:
 
     def take(self, series: Ints) -> Panel:
         """The panel of some series, in the order given."""
-        lengths = self.lengths[series]
+        ids, lengths = [self.ids[i] for i in series], self.lengths[series]
         rows = ranges(self.offsets[series], lengths)
         return replace(
             self,
-            ids=[self.ids[i] for i in series],
+            ids=ids,
             offsets=offsets_of(lengths),
             stamps=self.stamps[rows],
             values=self.values[rows],
@@ -96,6 +99,10 @@ class Panel:
             holidays=self.holidays and self.holidays.take(series),
             static={name: [facts[i] for i in series] for name, facts in self.static.items()},
             keys={name: [parts[i] for i in series] for name, parts in self.keys.items()},
+            rivals={
+                name: {one: offers[one] for one in ids if one in offers}
+                for name, offers in self.rivals.items()
+            },
         )
 
     def without(self, problems: dict[int, str]) -> Panel:

@@ -19,11 +19,12 @@ class BacktestErrors:
     origins: Origins
     errors: Floats
     losses: Floats
+    combined: Floats
+    """Shape (origins, horizon). With rivals: the errors of the combination without them."""
 
     def take(self, index: Index) -> BacktestErrors:
-        return BacktestErrors(
-            self.origins.take(index), self.errors[:, index], self.losses[:, index]
-        )
+        layered = self.errors[:, index], self.losses[:, index]
+        return BacktestErrors(self.origins.take(index), *layered, self.combined[index])
 
     @classmethod
     def joined(cls, parts: Sequence[BacktestErrors]) -> BacktestErrors:

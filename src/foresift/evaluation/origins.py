@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -97,6 +98,25 @@ def place_origins(
         Origins(series, ends, np.maximum(ends - widths[series], 0)),
         Origins(every, lengths, np.maximum(lengths - widths, 0)),
     )
+
+
+def at_cutoffs(
+    usual: Origins,
+    final: Origins,
+    cutoffs: Mapping[int, Ints],
+    horizon: int,
+    evaluation: Evaluation,
+) -> Origins:
+    """The `usual` origins, but for the series that have `cutoffs` to choose from, as `ends`."""
+    bounds, parts = usual.bounds(len(final)), []
+    for series, length in enumerate(final.ends):
+        ends, start = cutoffs.get(series, usual.ends[:0]), evaluation.start or 0
+        first = max(FEWEST_TRAINING_POINTS, int(start * length if start < 1 else start))
+        ends = ends[(ends >= first) & (ends <= length - (horizon if evaluation.origins else 1))]
+        ends = ends[:: -evaluation.step][: evaluation.origins][::-1]
+        parts.append(ends if len(ends) else usual.ends[bounds[series] : bounds[series + 1]])
+    owners, ends = np.repeat(final.series, list(map(len, parts))), np.concatenate(parts)
+    return Origins(owners, ends, np.maximum(ends - (final.ends - final.firsts)[owners], 0))
 
 
 def default_span(lengths: Ints, horizon: int) -> Ints:

@@ -33,7 +33,10 @@ class Timeline:
         self._first, span = int(first.min()), int(last.max() - first.min())
         usual = int(np.median(spacing))
         self._width = usual * (span // (usual * MOST_PLACES) + 1)
-        self._in_step = not ((first - self._first) % self._width + spacing % self._width).any()
+        gaps = np.append(
+            np.diff(origins.ends)[np.diff(origins.series) == 0] * self._period, spacing
+        )
+        self._in_step = not (np.append(first - self._first, gaps) % self._width).any()
         self.size = span // self._width + 1
 
     def places(self, cutoffs: Ints) -> Ints:

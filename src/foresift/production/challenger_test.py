@@ -20,7 +20,7 @@ from foresift.evaluation.diebold_mariano import Comparisons
 from foresift.evaluation.forecasts import Forecasts, losses
 from foresift.evaluation.joint_tests import compare_over_series, compare_over_steps, sum_over_series
 from foresift.evaluation.origins import Origins
-from foresift.evaluation.overlap import overlaps, spacings
+from foresift.evaluation.overlap import overlaps_at
 from foresift.evaluation.timeline import Timeline
 from foresift.production.checks import error_p_values
 from foresift.production.models import Models
@@ -100,7 +100,8 @@ def try_challenger(
         [losses(evaluation.loss, f, actuals, settings.levels) for f in (replayed.forecasts, rival)]
     )
     sizes, *mean_losses = _mean_losses(both, origins, count)
-    bounds, overlap = origins.bounds(count), overlaps(spacings(origins, count), shape[1])
+    bounds = origins.bounds(count)
+    overlap = overlaps_at(origins.ends, origins.ends, bounds, np.arange(1, shape[1] + 1))
     p_values = _one_sided(compare_over_steps(both, bounds, overlap, _PAIR, evaluation.relative))
     joint, pooled = np.full((2, count), np.nan), sizes >= rule.min_origins
     if rule.test == "panel" and pooled.any():

@@ -71,6 +71,8 @@ class _Draft:
     """By total: the parts for which an earlier forecast stands in."""
     unaccounted: dict[str, list[str]]
     """By total: the parts for which nothing can."""
+    absent_rivals: list[str]
+    """A sentence for each."""
 
 
 def read_delivery(
@@ -193,6 +195,7 @@ class Gate:
             aligns = settings.align_ends or self._champion.settings.align_ends
             ended = np.array([name in delivery.ended and not aligns for name in panel.ids])
             panel = with_totals(ending_in_zeros(panel, ended), self._champion.settings.hierarchy)
+        panel, absent_rivals = self._champion.with_rivals(panel, settings.rivals)
         refitted = self._champion.refit(panel, mapper=mapper)
         forecasts = issued_table(
             str(settings.name), self._version, panel, refitted, settings.levels, settings.quantiles
@@ -214,7 +217,9 @@ class Gate:
             totals = totals and stand_ins.added_to(totals, added)
             estimated = parts_by_total(absent - unknown | delivery.late, columns)
         totals = totals and issued_totals(totals, forecasts)
-        return _Draft(panel, refitted, forecasts, totals, left_out, estimated, unaccounted)
+        return _Draft(
+            panel, refitted, forecasts, totals, left_out, estimated, unaccounted, absent_rivals
+        )
 
     def _forecast_alerts(self, draft: _Draft) -> list[Alert]:
         has_changed = self._before.version not in (None, self._version)
@@ -223,6 +228,7 @@ class Gate:
         causes |= {a.unique_id: a.message for a in self.alerts if a.kind in ("revised", "surprise")}
         forecasts = without(draft.forecasts, draft.unaccounted)
         alerts = list(move_alerts(self.delivery, self._sizes, forecasts, causes))
+        alerts += [Alert("rival", "", sentence) for sentence in draft.absent_rivals]
         doubts = {alert.unique_id: alert for alert in self.alerts if alert.kind == "drivers"}
         doubted = only(forecasts, self.delivery.panel.ids if "" in doubts else doubts)
         if (share := share_moved(self._before.latest, doubted)) > TOLERATED_MOVE:

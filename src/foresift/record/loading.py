@@ -1,6 +1,7 @@
 """`foresift.load`: open a record as a result. It reads data only, and imports nothing it names."""
 
 import warnings
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ import pyarrow.parquet as pq
 
 from foresift.chain.recipe import Recipe, recorded_recipe
 from foresift.data.panel import Panel
+from foresift.data.rivals import rivals_from_table
 from foresift.data.storage import panel_from_arrow
 from foresift.errors import ForesiftError, ForesiftWarning
 from foresift.record.layout import (
@@ -49,7 +51,9 @@ class StoredResult(Result):
 
     @cached_property
     def settings(self) -> Settings:  # type: ignore[override]
-        return _readable_settings(self.provenance["settings"])
+        settings = _readable_settings(self.provenance["settings"])
+        rivals = {name: rival.inert() for name, rival in settings.rivals.items()}
+        return settings.model_copy(update={"rivals": rivals})
 
     @cached_property
     def recipe(self) -> Recipe:  # type: ignore[override]
@@ -61,9 +65,12 @@ class StoredResult(Result):
             return None
         try:
             with pq.ParquetFile(self._data.path()) as file:
-                return panel_from_arrow(file.read())
+                return self.with_rivals(panel_from_arrow(file.read()))
         except (pa.ArrowException, OSError, ValueError, KeyError) as error:
             raise self._data.unreadable(error) from None
+
+    def with_rivals(self, panel: Panel) -> Panel:
+        return replace(panel, rivals=rivals_from_table(self.tables["rivals"]))
 
     def _save_record(self, folder: str | Path) -> Path:
         """Copy the record as it is, with its own provenance."""

@@ -40,6 +40,7 @@ _CONTENTS = {
     "nodes": "The totals and series of the hierarchy.",
     "reconciliation": "How the hierarchy was made to add up, and how well each method did.",
     "node_errors": "The errors by which the hierarchy was made to add up.",
+    "rivals": "The rivals' forecasts as they were given, from which the run is replayed.",
     "pooled": "What was learned from all series together.",
     layout.DATA: "The data as it was read and repaired, from which a replay starts.",
     layout.MANIFEST: "The settings, the versions and each file's hash.",

@@ -135,13 +135,16 @@ def _check_source(
     record: StoredResult, settings: Settings, data: Any, future: Any
 ) -> tuple[Check, Panel | None]:
     manifest = record.provenance
-    ingested = ingest(settings.model_copy(update={"future": future}), data)
+    # The rivals are the record's own table: their code is neither needed nor trusted.
+    reading = {"future": future, "rivals": {}, "decision": "combine"}
+    ingested = ingest(settings.model_copy(update=reading), data)
     expected, found = manifest["source"]["source_sha256"], ingested.source["source_sha256"]
     # A run that left the horizon to the data has no room for coming regressors.
     for panel in (ingested.panel, replace(ingested.panel, future=None)):
         if fingerprint(panel) == manifest["data"]["sha256"]:
             same = "the recorded hash and" if found == expected else "another hash, but"
-            return Check("source", f"The source has {same} gives the recorded data."), panel
+            check = Check("source", f"The source has {same} gives the recorded data.")
+            return check, record.with_rivals(panel)
     if found != expected or future is not None:
         details = [f"{ingested.source['source']} has the SHA-256 {found}; recorded is {expected}."]
         return Check(

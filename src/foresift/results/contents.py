@@ -263,6 +263,15 @@ class Contents:
         """
 
     @_Frame
+    def rivals(self) -> None:
+        """The rivals' forecasts as they were given, from which a record is replayed.
+
+        unique_id, selector, h: The series, the rival and the step.
+        cutoff, stamp: The last date that it knew, as a date and as a number.
+        forecast, reason: The forecast, or why there is none.
+        """
+
+    @_Frame
     def pooled(self) -> None:
         """What was learned across the series.
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import filterfalse
@@ -25,10 +26,13 @@ from foresift.data.report import listed
 from foresift.errors import DataError, ForesiftError, ForesiftWarning
 from foresift.evaluation.origins import Origins
 from foresift.hierarchy.aggregation import is_total, parts_by_total
+from foresift.models.plugged.settings import RIVAL
 from foresift.pooled import Pooled, PooledFit
 from foresift.results.contents import Contents
 from foresift.results.provenance import outline
+from foresift.rivals.gathering import with_latest_offers
 from foresift.settings.reading import EVENTS, ReadSettings
+from foresift.settings.rivals import Rival
 from foresift.settings.schema import Settings
 from foresift.settings.stored import recorded_settings
 from foresift.tables import numbered, positions
@@ -175,6 +179,14 @@ class Fitted:
         for sentence in said:
             warnings.warn(sentence, ForesiftWarning, stacklevel=2)
         return Dataset(panel, replace(dataset.report, warnings=(*dataset.report.warnings, *said)))
+
+    def with_rivals(self, panel: Panel, rivals: Mapping[str, Rival]) -> tuple[Panel, list[str]]:
+        """The panel with these rivals' forecasts from its end, and a warning for each rival that
+        has weight and is absent. They are the caller's, since stored settings are never run."""
+        rows = self.members.select(["selector", "unique_id", "spec"]).to_pandas()
+        rows = rows[rows.spec.str.contains(f'"family": "{RIVAL}"', regex=False)]
+        needs = dict(rows.groupby("selector", observed=True).unique_id.unique())
+        return with_latest_offers(panel, rivals, self.settings, needs)
 
     def _with_own_columns(self, panel: Panel) -> tuple[Panel, list[str]]:
         return with_columns(panel, self.columns, self.settings) if self.columns else (panel, [])

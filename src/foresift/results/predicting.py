@@ -20,7 +20,9 @@ from foresift.hierarchy.structure import are_totals
 from foresift.results.contents import Contents
 from foresift.results.fitted import Fitted, ModelError
 from foresift.settings.base import as_list
+from foresift.settings.loading import parse_settings
 from foresift.settings.reading import ReadSettings, is_url, refuse_password
+from foresift.settings.rivals import Rival
 from foresift.tables import plain
 
 USUAL_COLUMNS = {"id": "unique_id", "time": "ds", "target": "y"}
@@ -28,7 +30,9 @@ _OF_THE_FILE = ("format", "encoding", "separator", "header", "sheet", "query", "
 """The reading settings that say nothing about a frame."""
 
 
-def predict(result: Contents, data: Any, future: Any, events: Any = None) -> Any:
+def predict(
+    result: Contents, data: Any, future: Any, events: Any = None, rivals: Any = None
+) -> Any:
     fitted, said = fitted_of(result), Notes()
     reading = _reading(fitted, data).model_copy(update={"future": refuse_password(future)})
     if events is not None:
@@ -46,12 +50,27 @@ def predict(result: Contents, data: Any, future: Any, events: Any = None) -> Any
         said.warnings += dataset.report.warnings
         if id_column is None and len(panel) == len(fitted.ids) == 1:
             panel = replace(panel, ids=fitted.ids)  # one series needs no name
+    again = result.settings.rivals
+    if data is None and result.panel is not None:
+        # The history is the same, so only a model that is shown another plan has more to say.
+        panel = replace(panel, rivals=result.panel.rivals)
+        again = {
+            name: one for name, one in again.items() if one.data is None and future is not None
+        }
+    panel, absent = fitted.with_rivals(panel, again | _given(rivals, result))
+    said.warnings += absent
     with one_blas_thread():
         refitted = fitted.refit(panel, check=False)
     for sentence in (*said.warnings, *_caveats(fitted, panel, refitted)):
         warnings.warn(sentence, ForesiftWarning, stacklevel=3)
     table = plain(fitted.table(panel, refitted))
     return _like(future if data is None else data, id_column, table)
+
+
+def _given(rivals: Any, result: Contents) -> dict[str, Rival]:
+    for name in set(rivals or ()) - set(result.settings.rivals):
+        raise SettingsError(f"the selection had no rival '{name}'. Select again to add it.")
+    return parse_settings({"rivals": rivals or {}}).rivals
 
 
 def fitted_of(result: Contents) -> Fitted:

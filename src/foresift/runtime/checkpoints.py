@@ -12,6 +12,7 @@ import pyarrow as pa
 
 from foresift.arrays import Ints
 from foresift.chain.ingest import Ingested
+from foresift.data.panel import Panel
 from foresift.data.storage import fingerprint
 from foresift.record.layout import file_hash
 from foresift.results.provenance import environment
@@ -88,6 +89,15 @@ def _key(ingested: Ingested) -> str:
         [panel.calendar.to_dict(), panel.seasons, panel.problems, panel.warnings],
         {key: chosen[key] for key in chosen if key not in OperationSettings.model_fields},
         environment(),
+        _rivals_digest(panel),
         [file_hash(Path(file)) for file in plugins if file],
     ]
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:32]
+
+
+def _rivals_digest(panel: Panel) -> str:
+    digest = hashlib.sha256()
+    for offers in panel.rivals.values():
+        for name, (cutoffs, values, _) in offers.items():
+            digest.update(name.encode() + cutoffs.tobytes() + values.tobytes())
+    return digest.hexdigest()

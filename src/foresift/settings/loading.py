@@ -8,6 +8,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from foresift.errors import SettingsError
+from foresift.settings.rivals import is_model
 from foresift.settings.schema import Settings
 
 CONFIG_SUFFIXES = (".yaml", ".yml")
@@ -62,11 +63,19 @@ def anchored(given: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     for key in ("data", "future", "events"):
         if key in given:
             absolute[key] = absolute_place(given[key], folder)
+    if isinstance(rivals := given.get("rivals"), Mapping):
+        absolute["rivals"] = {name: _anchored_rival(one, folder) for name, one in rivals.items()}
     if (output := given.get("output")) is not None:
         options = dict(output) if isinstance(output, Mapping) else {"path": output}
         if isinstance(options.get("path"), str | Path):
             absolute["output"] = options | {"path": absolute_place(options["path"], folder)}
     return absolute
+
+
+def _anchored_rival(rival: Any, folder: Path) -> Any:
+    if isinstance(rival, Mapping):
+        return anchored(rival, folder)
+    return rival if is_model(rival) else absolute_place(rival, folder)
 
 
 def absolute_place(place: Any, folder: Path) -> Any:

@@ -22,6 +22,7 @@ AlertKind = Literal[
     "fit",
     "no_champion",
     "mismatch",
+    "rival",
     "tracking",
 ]
 DEFAULT_VARIABLE = "FORESIFT_NOTIFY"

@@ -3,11 +3,21 @@
 from collections.abc import Sequence
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, SerializeAsAny, field_validator, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    SerializeAsAny,
+    ValidatorFunctionWrapHandler,
+    WrapSerializer,
+    WrapValidator,
+    field_validator,
+    model_validator,
+)
 
 from foresift.criteria.criterion import CRITERIA, Criterion
 from foresift.errors import SettingsError
 from foresift.models.family import FAMILIES, Family
+from foresift.models.plugged.settings import RIVAL
 from foresift.registry import Registry
 from foresift.settings.base import MAX_CANDIDATES, Strict, as_list
 from foresift.settings.transforms import POWER_STEPS, Step, automatic_steps
@@ -168,6 +178,11 @@ class Pool(PoolKeys):
     suits: Annotated[tuple[Behaviour, ...] | None, BeforeValidator(as_list)] = None
     """Take part only where the training data behaves in one of these ways."""
 
+    @classmethod
+    def of_rival(cls, name: str, weight: float) -> Self:
+        keys = {"transform": (), "center": False, "candidates": {"family": RIVAL, "name": name}}
+        return cls.model_validate({"name": name, "weight": weight, **keys})
+
     def selector_names(self) -> list[str]:
         criteria = self.scoring()
         if self.name and len(criteria) == 1:
@@ -175,3 +190,23 @@ class Pool(PoolKeys):
         own = self.entries()[0].family
         names = [c.label or (own if c.name == "fixed" else c.name) for c in criteria]
         return [f"{self.name}/{name}" if self.name else name for name in names]
+
+
+AUTOMATIC = "auto"
+"""Among `pools`, it stands for the automatic ones."""
+
+
+def _parse_pool(given: Any, as_pool: ValidatorFunctionWrapHandler) -> Any:
+    if given in (AUTOMATIC, {"name": AUTOMATIC}):
+        return AUTOMATIC
+    is_named_so = isinstance(given, dict) and given.get("name") == AUTOMATIC
+    if is_named_so and given.keys().isdisjoint(PoolKeys.model_fields):
+        raise ValueError("'auto' takes no other key. Give a pool of your own its 'candidates'.")
+    return as_pool(given)
+
+
+PoolEntry = Annotated[
+    Pool,
+    WrapValidator(_parse_pool),
+    WrapSerializer(lambda pool, as_pool: pool if pool == AUTOMATIC else as_pool(pool)),
+]

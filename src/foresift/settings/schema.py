@@ -11,10 +11,11 @@ from foresift.settings.base import MAX_HORIZON, MAX_LAG, Formerly, as_list
 from foresift.settings.evaluation import Evaluation
 from foresift.settings.hierarchy import HierarchySettings
 from foresift.settings.modelling import ModellingSettings
-from foresift.settings.pools import Pool, PoolKeys
+from foresift.settings.pools import AUTOMATIC, Pool, PoolEntry, PoolKeys
 from foresift.settings.production import OperationSettings
 from foresift.settings.reading import ReadSettings
 from foresift.settings.record import RecordSettings
+from foresift.settings.rivals import Rivals
 
 RULES = ("best", "combine")
 
@@ -24,8 +25,12 @@ class Settings(OperationSettings, HierarchySettings, ModellingSettings, PoolKeys
     """The job's name in MLflow and in its history. By default the file's name."""
     horizon: Annotated[int, Field(ge=1, le=MAX_HORIZON)] | None = None
     """Forecast steps 1 to this. By default one season, or 6 steps without one."""
-    pools: tuple[Pool, ...] | None = None
-    """Several pools, in place of the one that the keys above describe."""
+    pools: Annotated[tuple[PoolEntry, ...] | None, BeforeValidator(as_list)] = None
+    """Several pools, in place of the one that the keys above describe. The entry `auto` stands for
+    the automatic pools, which the others then join."""
+    rivals: Rivals = {}
+    """By name: a table of dated forecasts, a function or another library's model, to be tested and
+    combined with the pools."""
     decision: str = "combine"
     """A selector's name, `best` (lowest backtest loss at each horizon) or `combine`."""
     evaluation: Evaluation | None = Field(default_factory=Evaluation)
@@ -102,6 +107,8 @@ class Settings(OperationSettings, HierarchySettings, ModellingSettings, PoolKeys
             raise ValueError("'pools' is empty. Add a pool, or leave the key out.")
         if self.decision == "best" and self.evaluation is None:
             raise ValueError("decision 'best' needs a backtest. Turn 'evaluation' on.")
+        if self.rivals and (self.evaluation is None or self.evaluation.scale == "transformed"):
+            raise ValueError("'rivals' need a backtest on the original scale. Change 'evaluation'.")
         pools = self.own_pools()
         scales = {(pool.steps(), pool.history, pool.suits, pool.fewest_points) for pool in pools}
         if self.evaluation and self.evaluation.scale == "transformed" and len(scales) != 1:
@@ -109,10 +116,11 @@ class Settings(OperationSettings, HierarchySettings, ModellingSettings, PoolKeys
                 "errors on the transformed scale are comparable only among pools with the same"
                 " 'transform' and 'history'. Describe such pools, or use 'scale: original'."
             )
-        if self.pooled is False and any(pool.cutoffs() for pool in pools):
+        if self.pooled is False and any(pool.cutoffs() for pool in self.described_pools()):
             raise ValueError("a candidate is fitted to the whole panel. Leave 'pooled: false' out.")
         if pools:
-            self.check_decision([name for pool in pools for name in pool.selector_names()])
+            names = [name for pool in pools for name in pool.selector_names()]
+            self.check_decision([*names, *self.rivals])
             if self.decision == "combine" and not any(pool.weight for pool in pools):
                 raise ValueError("every pool has weight 0, so there is nothing to combine.")
         return self
@@ -149,14 +157,17 @@ class Settings(OperationSettings, HierarchySettings, ModellingSettings, PoolKeys
         return any(getattr(self, key) != f.default for key, f in PoolKeys.model_fields.items())
 
     def own_pools(self) -> tuple[Pool, ...]:
-        """The pools that the user described. None means that they are automatic."""
+        """The pools that replace the automatic ones. None means that those run."""
+        return () if AUTOMATIC in (self.pools or ()) else self.described_pools()
+
+    def described_pools(self) -> tuple[Pool, ...]:
         if self._describes_pool():
             return (Pool(name="", **{key: getattr(self, key) for key in PoolKeys.model_fields}),)
-        return self.pools or ()
+        return tuple(pool for pool in self.pools or () if pool != AUTOMATIC)
 
     def named_regressors(self) -> tuple[str, ...]:
         """Columns that candidates name, which count as declared."""
-        entries = [entry for pool in self.own_pools() for entry in pool.entries()]
+        entries = [entry for pool in self.described_pools() for entry in pool.entries()]
         names = dict.fromkeys(name for entry in entries for name in entry.regressor_names())
         if self.regressors:
             names.pop("all", None)

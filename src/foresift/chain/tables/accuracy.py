@@ -36,7 +36,7 @@ def _forecasts(
 ) -> pa.Table:
     origins, forecasts = backtest.origins, backtest.forecasts
     shown = present.T[origins.series][:, :, None] & np.isfinite(backtest.actuals)[:, None]
-    origin, layer, step = shown.nonzero()
+    origin, layer, step = (shown & ~np.isnan(forecasts.value).transpose(1, 0, 2)).nonzero()
     cell = origin * plan.horizon + step
     place = layer * backtest.actuals.size + cell
     cutoffs = panel.stamps[panel.offsets[origins.series] + origins.ends - 1]
@@ -67,10 +67,9 @@ def _accuracy(
     forecasts = backtest.forecasts[layers]
 
     def total(values: Floats | Flags) -> Floats:
-        shape = (len(layers), *actuals.shape)
-        return _totals(
-            np.array(np.broadcast_to(values, shape), np.float64, order="C"), known, bounds
-        )
+        """A rival has no forecast at some origins."""
+        offered = np.where(np.isnan(forecasts.value), 0, values)
+        return _totals(np.ascontiguousarray(offered, np.float64), known, bounds)
 
     counts = total(np.ones(1))
     shown = (counts > 0) & present[layers].T[:, None, :]

@@ -13,6 +13,7 @@ from foresift.chain.decide import Decision
 from foresift.chain.diagnose import Chosen
 from foresift.chain.forecast import Forecast
 from foresift.chain.prepare import Batch
+from foresift.chain.rivals import rival_events
 from foresift.chain.score import Scored, Selection
 from foresift.chain.tables.findings import judgements
 from foresift.data.new_series import NO_HISTORY
@@ -86,8 +87,10 @@ def event_tables(
         for series in np.flatnonzero(live & np.isin(batch.training.behaviour, list(EXPLANATIONS))):
             events.add(series, "behaviour", EXPLANATIONS[batch.training.behaviour[series]])
     for layer, found in enumerate(scored.selections):
-        if found is not None:
+        if found is not None and not batch.plan.are_rivals[layer]:
             _note_selector(events, batch, scored, backtest, layer, found)
+    for event in rival_events(batch, scored, backtest):
+        events.add(*event)
     for model, series, layer in zip(chosen.models, chosen.series, chosen.selector, strict=True):
         for note in model.notes:
             events.add(series, "model", note, batch.plan.names[layer])

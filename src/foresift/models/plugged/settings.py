@@ -6,7 +6,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, JsonValue, model_validator
 
-from foresift.models.family import Family, Method
+from foresift.models.family import FAMILIES, Family, Method
 from foresift.models.linear.settings import RegressorLags, listed_terms
 from foresift.settings.base import Range
 
@@ -85,3 +85,20 @@ class PluggedRegressor(Plugged):
         return self.label(str(order), listed_terms(self.regressors)) + suffix
 
     builder = "foresift.models.plugged.estimator:build_regressor"
+
+
+RIVAL = "(rival)"
+
+
+class RivalEntry(Family):
+    """The one candidate of the pool that stands for an entry of `rivals`."""
+
+    name: str
+    spread: float | None = None
+    """In a refit: its error at this step, in units of the series' mean change."""
+
+    builder = "foresift.models.plugged.rival:build"
+    median = True
+
+
+FAMILIES.register(RIVAL, RivalEntry)
