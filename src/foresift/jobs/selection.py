@@ -12,7 +12,14 @@ from foresift.errors import ForesiftError
 from foresift.jobs.batches import record_chain
 from foresift.production.alerts import Alert
 from foresift.production.champion_changes import UNDECIDED, offer
-from foresift.production.jobs import READS_TAG, JobSource, latest_selection, source_of, sources_of
+from foresift.production.jobs import (
+    READS_TAG,
+    WHAT_IF_TAG,
+    JobSource,
+    latest_selection,
+    source_of,
+    sources_of,
+)
 from foresift.production.notifying import notify
 from foresift.production.pruning import prune_after_run
 from foresift.record.signing import signing_key
@@ -62,7 +69,11 @@ def job_tags(source: JobSource, settings: Settings) -> dict[str, str]:
         logger.warning(
             "the job '%s' now reads its '%s' from %s, in place of %s.", name, key, new, old
         )
-    return source.tags() | {READS_TAG: json.dumps(now)}
+    return (
+        source.tags()
+        | {READS_TAG: json.dumps(now)}
+        | ({} if lasting == source else {WHAT_IF_TAG: "true"})
+    )
 
 
 def read_data(settings: Settings) -> Ingested:

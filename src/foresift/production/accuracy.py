@@ -12,7 +12,6 @@ from foresift.errors import ForesiftError
 from foresift.hierarchy.aggregation import is_total
 from foresift.production import as_of, ledger
 from foresift.production.delivery import Delivery
-from foresift.production.gate import arrived_until
 from foresift.production.issued import FLAG
 from foresift.production.models import Models
 from foresift.production.registry import scratch_folder
@@ -33,7 +32,7 @@ def scored_forecasts(
     """The forecasts of a job's latest runs that have an actual `y`, one for each series, cutoff and
     step. One that was issued at the time counts before one that --as-of filled in."""
     everything = settings.model_copy(update={"closed": ()})
-    until = arrived_until(Delivery(panel, champion, ledger.Ledger.empty(panel), everything), panel)
+    until = Delivery(panel, champion, ledger.Ledger.empty(panel), everything).arrived_until(panel)
     tables = []
     with store.reaching():
         runs = store.runs(str(settings.name), ledger.KIND, most=most_runs)

@@ -11,7 +11,7 @@ from foresift.settings.lifecycle import Monitoring
 from foresift.settings.notify import AlertKind
 from foresift.tables import words
 
-NoteKind = Literal["late", "ended", "estimated", "surprise", "moved", "seen"]
+NoteKind = Literal["late", "ended", "new", "estimated", "incomplete", "surprise", "moved", "seen"]
 """A note flags a series in the output, but is too ordinary to tell anyone of."""
 OF_THE_INPUT = {"stale", "revised", "suspect", "unusual", "drivers", "mismatch"}
 """Data that is held for one of these must not become the baseline of the next run's checks."""

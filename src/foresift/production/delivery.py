@@ -1,7 +1,7 @@
 """The data of one run as it arrived, and which of a job's series are in it."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from itertools import compress
 
 import numpy as np
@@ -10,7 +10,7 @@ from foresift.arrays import Flags, Ints, ranges
 from foresift.data.calendars import DAY, SECOND
 from foresift.data.panel import Panel
 from foresift.errors import DataError
-from foresift.hierarchy.aggregation import is_total, parts_of
+from foresift.hierarchy.aggregation import is_total, parts_by_total, parts_of
 from foresift.hierarchy.ends import longest_delay, observed_lengths
 from foresift.production.alerts import Alert, are_many
 from foresift.production.ledger import Ledger
@@ -19,6 +19,7 @@ from foresift.production.rows import NEVER, Dates, instants, shortened
 from foresift.settings.reading import CLOSURE
 from foresift.settings.schema import Settings
 
+_GONE = "It has gone from the data."
 _CLOSE = "If it has closed, add it to 'closed'."
 
 
@@ -37,14 +38,18 @@ class Delivery:
             parts = parts.take(np.flatnonzero([name not in self.closed for name in parts.ids]))
         if not parts.lengths.any():
             raise DataError("Every series that can be forecast is in 'closed'. Take one out.")
+        # A series with a plan and no history borrows a peer's rows, unless it had its own.
+        gone = np.flatnonzero(parts.is_new & (before.fact("last", parts.ids, NEVER) > NEVER))
+        parts = parts.without(dict.fromkeys(gone.tolist(), _GONE)) if len(gone) else parts
+        self.new = set(compress(parts.ids, parts.is_new))
         self.aligned = parts
         """With the gaps that bring each series to the panel's end, if the job aligns them."""
-        self.panel = panel = shortened(parts, observed_lengths(parts))
+        self.panel = panel = shortened(parts, observed_lengths(parts) * ~parts.is_new)
         """Each series up to its last real value."""
         self.dates = Dates(panel)
         self.awaited = [*panel.ids, *sorted(known - self.closed - set(panel.ids))]
         """The panel's series, and then those that have gone from it."""
-        self.missing = set(self.awaited) - set(compress(panel.ids, panel.lengths))
+        self.missing = set(self.awaited) - set(compress(parts.ids, parts.lengths))
         """They have gone, or cannot be read."""
         self._shut: set[str] = set()
         """`events` closes them for all their coming dates."""
@@ -63,6 +68,8 @@ class Delivery:
     def _sort_by_end(self, lasts: Ints, champion: Models) -> None:
         end, delay = self.dates.last.max(), longest_delay(self.panel)
         selected = instants(champion.series["unseen"]).max()
+        # One that has never had a usable value has not stopped.
+        lasts = np.where((lasts == NEVER) | [name in self.new for name in self.awaited], end, lasts)
         has_stopped, were_stopped = lasts < end - delay, lasts < selected - delay
         is_shut = np.array([name in self._shut for name in self.awaited]) & (lasts < end)
         has_stopped, were_stopped = has_stopped | is_shut, were_stopped | is_shut
@@ -87,13 +94,29 @@ class Delivery:
     def label(self, row: int) -> str:
         return self.panel.calendar.label(self.panel.stamps[row])
 
+    def arrived_until(self, nodes: Panel, doubted: Collection[str] = ()) -> Ints:
+        """For each series or total of a panel: the last date whose value is an actual. A total's is
+        one only if those of all its parts are."""
+        lasts = dict(zip(self.panel.ids, self.dates.last.tolist(), strict=True))
+        lasts |= dict.fromkeys([*doubted, *self.missing], NEVER)
+        end, settled = self.dates.last.max(), self.ended | self.new
+        if self.has_totals:
+            behind = (name for name in self.awaited if lasts[name] < end and name not in settled)
+            for total, parts in parts_by_total(behind, len(nodes.keys)).items():
+                lasts[total] = min(lasts[part] for part in parts)
+        return np.array([lasts.get(name, end) for name in nodes.ids])
+
     def presence_alerts(self, arrived: Ints, moment: int) -> Iterator[Alert]:
         """`arrived` is when each series' last value did, and `moment` now, in microseconds."""
         panel, is_stale = self.panel, self._are_stale(arrived, moment)
         were_ended = self.before.fact("ended", self.awaited, False)
+        were_ended[: len(panel)] &= self.first_new == panel.offsets[1:]
         for i, name in enumerate(self.awaited):
+            if name in self.new:
+                yield Alert("new", name, "It has a plan but no history, so it follows its peers.")
+                continue
             if i >= len(panel):
-                said = "It has gone from the data."
+                said = _GONE
             elif panel.problems[i]:
                 said = f"It cannot be forecast: {panel.problems[i]}"
             else:

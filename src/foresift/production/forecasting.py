@@ -27,7 +27,7 @@ from foresift.production.alerts import Alert, Hold, alert_table
 from foresift.production.champion_changes import JUDGED_TAG, VERSION_TAG, challenge, recorded
 from foresift.production.gate import Gate, first_ledger, read_delivery
 from foresift.production.issued import stamped
-from foresift.production.jobs import latest_selection, sources_of
+from foresift.production.jobs import WHAT_IF_TAG, latest_selection, sources_of
 from foresift.production.models import ModelError
 from foresift.production.notifying import News, news_of
 from foresift.production.output import write_output, write_sheets
@@ -197,7 +197,8 @@ class ForecastRun:
         with suppress(ForesiftError), store.reaching(), ExitStack() as stack:
             if self._selection is not None:
                 result = stack.enter_context(recorded(store, self._selection.info.run_id))
-                selected_on, forecasts = result.panel, result.tables["forecasts"]
+                selected_on, is_what_if = result.panel, WHAT_IF_TAG in self._selection.data.tags
+                forecasts = None if is_what_if else result.tables["forecasts"]
         return first_ledger(self._dataset.panel, selected_on, forecasts, self._moment)
 
     def refit(self) -> None:

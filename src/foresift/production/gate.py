@@ -5,33 +5,31 @@ It needs neither MLflow nor Prefect. What it remembers between runs is the ledge
 
 import warnings
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from foresift.arrays import Ints
-from foresift.chain.refit import Mapper, Refitted
+from foresift.chain.refit import Mapper
 from foresift.data.panel import Panel
 from foresift.data.reading import Dataset
-from foresift.data.report import listed
 from foresift.errors import ForesiftWarning
-from foresift.hierarchy.aggregation import parts_by_total, with_totals
-from foresift.hierarchy.ends import ending_in_zeros
+from foresift.hierarchy.aggregation import parts_by_total
 from foresift.production import revisions, scoring
-from foresift.production.alerts import OF_THE_INPUT, OF_THE_MODELS, Alert, Hold, are_many, hold_of
+from foresift.production.alerts import OF_THE_MODELS, Alert, Hold, are_many, hold_of
 from foresift.production.delivery import Delivery
+from foresift.production.draft import Draft, make_draft
 from foresift.production.driver_checks import Plan, with_plan
 from foresift.production.expectations import Sizes, move_alerts, new_value_alerts, share_moved
-from foresift.production.issued import FLAG, issued_table, issued_totals
+from foresift.production.issued import FLAG
 from foresift.production.ledger import Ledger, calendar_of, joined
 from foresift.production.mismatch import mismatches
 from foresift.production.models import Models
 from foresift.production.monitoring import error_alerts, model_alerts
-from foresift.production.rows import NEVER, Dates, only, series_in, without
-from foresift.production.stand_ins import StandIns, bridged
+from foresift.production.rows import only, series_in, without
 from foresift.settings.schema import Settings
 from foresift.tables import text
 
@@ -55,24 +53,6 @@ class Verdict:
     scored: pa.Table
     """The earlier forecasts whose actual `y` has arrived since the last run."""
     ledger: Ledger
-
-
-@dataclass(frozen=True)
-class _Draft:
-    """Forecasts before they are judged."""
-
-    panel: Panel
-    refitted: Refitted
-    forecasts: pa.Table
-    totals: pa.Table | None
-    left_out: set[str]
-    """The parts of a hierarchy that have had no say in the forecasts."""
-    estimated: dict[str, list[str]]
-    """By total: the parts for which an earlier forecast stands in."""
-    unaccounted: dict[str, list[str]]
-    """By total: the parts for which nothing can."""
-    absent_rivals: list[str]
-    """A sentence for each."""
 
 
 def read_delivery(
@@ -114,10 +94,8 @@ class Gate:
     ) -> None:
         """Checks the input. `moment` is now, in microseconds since 1970."""
         if before.version != version:
-            # A selection has retired the others.
-            before = replace(
-                before, series=only(before.series, [*dataset.panel.ids, *champion.ids])
-            )
+            unretired = only(before.series, [*dataset.panel.ids, *champion.ids])
+            before = replace(before, series=unretired)
         self._champion, self._version, self._settings = champion, version, settings
         self.delivery = delivery = Delivery(dataset.panel, champion, before, settings)
         self._before, self._sizes, self._plan = before, Sizes.of(delivery), Plan(delivery)
@@ -157,9 +135,7 @@ class Gate:
         hold = self.hold(alerts, accepted)
         if self._left_out(hold) != draft.left_out:
             draft = self._draft(hold, mapper)
-        for total, parts in draft.estimated.items():
-            said = f"An earlier forecast stands in for {listed(parts, 3)}."
-            alerts += [Alert("estimated", total, said)] * (total in draft.panel.ids)
+        alerts += draft.notes
         hold = self._widened(hold, draft, alerts)
         held = hold.series if hold else []
         made = _flagged(draft.forecasts, alerts)
@@ -186,42 +162,11 @@ class Gate:
         usable = set(delivery.awaited) - delivery.missing - delivery.overdue
         return set(delivery.awaited) - (usable - held or usable)
 
-    def _draft(self, hold: Hold | None, mapper: Mapper) -> _Draft:
-        delivery, settings, horizon = self.delivery, self._settings, self._champion.task["horizon"]
-        left_out, latest = self._left_out(hold), self._before.latest
-        panel = bridged(delivery.aligned, latest) if delivery.has_totals else delivery.aligned
-        if delivery.has_totals:
-            panel = panel.take(np.flatnonzero([name not in left_out for name in panel.ids]))
-            aligns = settings.align_ends or self._champion.settings.align_ends
-            ended = np.array([name in delivery.ended and not aligns for name in panel.ids])
-            panel = with_totals(ending_in_zeros(panel, ended), self._champion.settings.hierarchy)
-        panel, absent_rivals = self._champion.with_rivals(panel, settings.rivals)
-        refitted = self._champion.refit(panel, mapper=mapper)
-        forecasts = issued_table(
-            str(settings.name), self._version, panel, refitted, settings.levels, settings.quantiles
-        )
-        # A longer total is a mismatch, which holds the whole forecast back.
-        steps = [k for k in settings.totals if k <= horizon]
-        totals = (
-            refitted.totals(panel, steps, settings.levels, settings.quantiles) if steps else None
-        )
-        estimated, unaccounted = {}, {}
-        if delivery.has_totals:
-            absent, columns = left_out - delivery.ended, len(panel.keys)
-            stand_ins = StandIns(absent - delivery.overdue, latest, panel, horizon)
-            # A series that no selection has seen has never been part of a published total.
-            unknown = {part for part in absent if not stand_ins.has(part)}
-            unaccounted = parts_by_total(unknown.intersection(self._champion.ids), columns)
-            added = parts_by_total(absent - unknown, columns)
-            forecasts = stand_ins.added_to(forecasts, added)
-            totals = totals and stand_ins.added_to(totals, added)
-            estimated = parts_by_total(absent - unknown | delivery.late, columns)
-        totals = totals and issued_totals(totals, forecasts)
-        return _Draft(
-            panel, refitted, forecasts, totals, left_out, estimated, unaccounted, absent_rivals
-        )
+    def _draft(self, hold: Hold | None, mapper: Mapper) -> Draft:
+        job = self._champion, self._version, self._settings
+        return make_draft(self.delivery, self._left_out(hold), *job, mapper)
 
-    def _forecast_alerts(self, draft: _Draft) -> list[Alert]:
+    def _forecast_alerts(self, draft: Draft) -> list[Alert]:
         has_changed = self._before.version not in (None, self._version)
         causes = {"": "The champion has changed."} if has_changed else {}
         causes |= self._plan.changes()
@@ -236,11 +181,11 @@ class Gate:
             alerts += [Alert("suspect", name, f"{a.message} {moved}") for name, a in doubts.items()]
         return alerts
 
-    def _distrusted(self, hold: Hold | None, draft: _Draft) -> set[str]:
+    def _distrusted(self, hold: Hold | None, draft: Draft) -> set[str]:
         is_all = hold and hold.whole and hold.distrusted
         return {*(hold.distrusted if hold else ()), *(draft.panel.ids if is_all else ())}
 
-    def _widened(self, hold: Hold | None, draft: _Draft, alerts: list[Alert]) -> Hold | None:
+    def _widened(self, hold: Hold | None, draft: Draft, alerts: list[Alert]) -> Hold | None:
         """The hold, with the series that it leaves no way to publish."""
         if hold and hold.whole:
             return replace(hold, series=sorted({*hold.series, *draft.panel.ids}))
@@ -249,17 +194,17 @@ class Gate:
             return hold
         series = sorted({*unpublished, *(hold.series if hold else ())})
         name = draft.unaccounted[totals[0]][0] if totals else unpublished[0]
-        cause = next(a for a in alerts if a.unique_id == name and a.kind in OF_THE_INPUT)
+        cause = next(alert for alert in alerts if alert.unique_id == name and not alert.is_note)
         among = f", {totals[0]!r} among them" if totals else ""
         reason = f"{len(series):,} series keep their earlier forecasts{among}. {cause}"
         if hold:
             return replace(hold, series=series, reason=f"{hold.reason} In all, {reason}")
         return Hold(series, False, [], reason)
 
-    def _score(self, draft: _Draft, distrusted: set[str]) -> tuple[pa.Table, pa.Table, pa.Table]:
+    def _score(self, draft: Draft, distrusted: set[str]) -> tuple[pa.Table, pa.Table, pa.Table]:
         """The forecasts that have met their actuals, those still waiting, and the latest errors."""
         panel, before, settings = draft.panel, self._before, self._settings
-        until = arrived_until(self.delivery, panel, distrusted | draft.left_out)
+        until = self.delivery.arrived_until(panel, distrusted | draft.left_out)
         fresh = scoring.with_spread(draft.forecasts, draft.refitted)
         fresh = without(fresh, {*distrusted, *draft.unaccounted})
         scored, waiting = scoring.settle(before.waiting, fresh, panel, until)
@@ -267,16 +212,19 @@ class Gate:
         ids = sorted(self._kept_ids(draft))
         unseen = self._champion.fact("unseen", ids, np.iinfo(np.int64).max)
         errors = scoring.latest_errors(errors, ids, unseen, settings.monitoring.window)
-        return scored, only(waiting, set(ids) - self.delivery.ended), errors
+        # A series on a timeline of its own is not continued, and may still get its actuals.
+        is_padded = self.delivery.aligned.lengths > self.delivery.panel.lengths
+        padded = set(compress(self.delivery.panel.ids, is_padded))
+        return scored, only(waiting, set(ids) - (padded & self.delivery.ended)), errors
 
-    def _kept_ids(self, draft: _Draft) -> set[str]:
+    def _kept_ids(self, draft: Draft) -> set[str]:
         """The series and totals that are still the job's, whether or not they can be forecast."""
         totals = parts_by_total(draft.left_out, len(draft.panel.keys) or 1)
         return {*draft.panel.ids, *self.delivery.awaited, *totals}
 
     def _ledger(
         self,
-        draft: _Draft,
+        draft: Draft,
         published: pa.Table,
         distrusted: set[str],
         waiting: pa.Table,
@@ -297,21 +245,6 @@ class Gate:
             values=joined(without(self._values, unchanged), only(before.values, unchanged)),
             latest=joined(with_plan(published, draft.panel), only(before.latest, kept)),
         )
-
-
-def arrived_until(delivery: Delivery, panel: Panel, doubted: Collection[str] = ()) -> Ints:
-    """By node of `panel`: the last date whose value is an actual. That of a total is an actual
-    only if those of all its parts are."""
-    lasts = dict(zip(delivery.panel.ids, delivery.dates.last.tolist(), strict=True))
-    lasts |= dict.fromkeys([*doubted, *delivery.missing], NEVER)
-    if delivery.has_totals:
-        end = delivery.dates.last.max()
-        behind = (n for n in delivery.awaited if lasts[n] < end and n not in delivery.ended)
-        for total, parts in parts_by_total(behind, len(panel.keys)).items():
-            lasts[total] = min(lasts[part] for part in parts)
-    return np.array(
-        [lasts.get(name, last) for name, last in zip(panel.ids, Dates(panel).last, strict=True)]
-    )
 
 
 def _distinct(alerts: list[Alert]) -> list[Alert]:

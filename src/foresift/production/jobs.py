@@ -28,6 +28,8 @@ SOURCE_TAG = "foresift.job_source"
 registered model has a copy, which outlives the runs."""
 READS_TAG = "foresift.reads"
 """The `sources_of` such a selection."""
+WHAT_IF_TAG = "foresift.what_if"
+"""Marks a selection whose plan was not the job's."""
 _PLAN = {"future", "future_query"}
 _PLACES = ("data", "future", "events", "output")
 

@@ -24,7 +24,7 @@ LATEST_VALUES, FEWEST_MOVED = 12, 3
 
 def snapshot(panel: Panel, before: Ledger, moment: int) -> tuple[pa.Table, pa.Table]:
     """The ledger's `series` and `values`. `moment` is now, in microseconds."""
-    panel = shortened(panel, observed_lengths(panel))
+    panel = shortened(panel, observed_lengths(panel) * ~panel.is_new)
     live, dates = np.flatnonzero(panel.lengths), Dates(panel)
     starts, kept = panel.offsets[live], np.minimum(panel.lengths[live], VALUES_KEPT)
     earlier = panel.lengths[live] - kept
