@@ -48,6 +48,12 @@ def test_a_pivot_with_its_dates_down(loaded, tmp_path):
     assert sums(loaded(tmp_path / "pivot.xlsx").panel) == by_shop(shops())
 
 
+def test_labels_after_the_periods_are_offered_as_ids(loaded):
+    text = "2020,2021,2022,shop\n1,2,3,a\n4,5,6,b\n"
+    assert "To name them by 'shop', set `id`" in loaded(text).report.warnings[0]
+    assert loaded(text, id="shop").panel.ids == ["a", "b"]
+
+
 def test_a_blank_outer_label_stays_where_the_rows_differ_without_it(loaded):
     text = "province,country,2020,2021,2022\nON,Canada,1,2,3\nBali,ID,1,2,3\n,Chile,4,5,6\n"
     assert loaded(text, id=["province", "country"]).panel.ids[0] == "/Chile"

@@ -16,7 +16,7 @@ from foresift.data.cells.spellings import with_one_spelling
 from foresift.data.cells.words import ID_WORDS, bare, words_of
 from foresift.data.layout.time_column import read_column
 from foresift.data.panel import Panel
-from foresift.data.report import Notes, listed
+from foresift.data.report import Notes, about_table, listed
 from foresift.data.sources.opening import open_source
 from foresift.data.table import Column, Table
 from foresift.errors import DataError
@@ -53,9 +53,9 @@ def read_events(panel: Panel, settings: ReadSettings, notes: Notes) -> list[Even
     try:
         events = _read(panel, settings, notes, aside)
     except DataError as error:
-        raise DataError(f"In the `events` table: {error}") from None
+        raise DataError(about_table("events", str(error))) from None
     for warning in aside.warnings:
-        notes.warn(f"In the `events` table: {warning}")
+        notes.warn(about_table("events", warning))
     return sorted(events, key=lambda event: (event.start, *event[:4], sorted(event.ids.items())))
 
 
@@ -99,7 +99,9 @@ def _read(panel: Panel, settings: ReadSettings, notes: Notes, aside: Notes) -> l
         if not (name or closed[row]):
             raise DataError(f"The event on {table.place(row)} has no name. Give it one.")
         wanted = {column: texts[row] for column, texts in ids.items() if texts[row]}
-        events.append(Event(name, int(starts[row]), int(stops[row]), closed[row], wanted))
+        events.append(
+            Event(" ".join(name.split()), int(starts[row]), int(stops[row]), closed[row], wanted)
+        )
     return events
 
 
@@ -129,7 +131,8 @@ def _bounds(
     dates = read_column(Column.of_texts("date", texts), settings, notes)
     if (wrong := np.flatnonzero((dates.stamps == NO_DATE) | dates.counter)).size:
         place = table.place(int(wrong[0]) % len(table))
-        raise DataError(f"{texts[wrong[0]]!r} on {place} is not a date. Write it as 2024-07-31.")
+        fault = f"{text!r} on {place} is not a date" if (text := texts[wrong[0]]) else ""
+        raise DataError(f"{fault or f'The event on {place} has no start'}. Write it as 2024-07-31.")
     stamps = dates.stamps
     if dates.shifts is not None and panel.calendar.within_day and panel.calendar.timezone:
         instants = stamps - np.nan_to_num(dates.shifts).astype(np.int64)

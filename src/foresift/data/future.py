@@ -20,7 +20,7 @@ from foresift.data.layout.long_or_wide import dated_table
 from foresift.data.layout.observations import Found, id_texts, series_ids, sorted_rows
 from foresift.data.layout.regressors import read_regressors
 from foresift.data.new_series import Planned
-from foresift.data.report import Notes, listed
+from foresift.data.report import Notes, about_table, listed
 from foresift.data.series.duplicates import without_duplicates
 from foresift.data.series.frequency import align_days
 from foresift.data.series.gaps import Spaced, regressors_at
@@ -74,7 +74,7 @@ def future_regressors(
         try:
             given, planned, facts = _read_future(rows, calendar, drivers, id_names, settings, notes)
         except DataError as error:
-            raise DataError(f"In the `future` table: {error}") from None
+            raise DataError(about_table("future", str(error))) from None
         drivers = drivers | {
             name: tuple(sorted({*values, *(drivers[name] or ())}))
             for name, values in planned.items()
@@ -238,7 +238,7 @@ def _read_future(
         given = given.on_wall_clock()
     given = without_duplicates(given, calendar, own, aside)
     for warning in aside.warnings:
-        notes.warn(f"In the `future` table: {warning}")
+        notes.warn(about_table("future", warning))
     others, facts = _other_series(table, labels, ids, codes, rows, id_names, settings)
     # A table without ids serves every series that has a history.
     places = {name: place for place, name in enumerate(given.ids)}

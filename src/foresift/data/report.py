@@ -80,6 +80,11 @@ class Notes:
             self.warnings.append(sentence)
 
 
+def about_table(setting: str, sentence: str) -> str:
+    """What the reader said of a further table, to which the data's `encoding` does not apply."""
+    return f"In the `{setting}` table: " + sentence.replace("set `encoding`", "save it as UTF-8")
+
+
 def counted(number: Any, noun: str) -> str:
     return f"{int(number):,} {noun}{'' if number == 1 else 's'}"
 

@@ -128,6 +128,8 @@ def read_across(table: Table, periods: list[Column], settings: ReadSettings, not
     else:
         codes = np.arange(len(table), dtype=np.int32)
         ids = pa.array(codes + 1).cast(pa.string())
+        if later := [c.name for c in table.columns[places[-1] :] if column_kind(c) == "text"]:
+            notes.warn(f"The rows are numbered. To name them by {listed(later)}, set `id`.")
     reader = NumberReader(table, periods, settings, notes)
     values = np.column_stack([reader.read(column) for column in periods]).ravel()
     if part is None:
