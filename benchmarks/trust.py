@@ -39,7 +39,9 @@ def held_out(name: str, cutoff: Any, **changes: Any) -> tuple[foresift.Result, p
     settings = settings_of(task) | {"levels": [80]} | changes
     test = table[table.ds > cutoff].groupby("unique_id").head(settings["horizon"])
     result = foresift.select(given(task, Window(table[table.ds <= cutoff], test)), **settings)
-    return result, result.forecasts.merge(test.astype({"ds": result.forecasts.ds.dtype})).dropna(subset="y")
+    return result, result.forecasts.merge(test.astype({"ds": result.forecasts.ds.dtype})).dropna(
+        subset="y"
+    )
 
 
 def cutoffs(name: str, count: int) -> Iterator[pd.Timestamp]:
@@ -65,7 +67,10 @@ def verdicts() -> None:
             history = sample(name).query("ds <= @cutoff").groupby("unique_id").y
             season = max(result.panel.seasons[:1], default=1)
             last = history.ffill().groupby(history.obj.index.map(sample(name).unique_id)).agg(list)
-            naive = [last[i][-season:][(h - 1) % min(season, len(last[i]))] for i, h in zip(rows.unique_id, rows.h, strict=True)]
+            naive = [
+                last[i][-season:][(h - 1) % min(season, len(last[i]))]
+                for i, h in zip(rows.unique_id, rows.h, strict=True)
+            ]
             errors = pd.DataFrame({"own": rows.forecast, "naive": naive}).sub(rows.y, axis=0).abs()
             errors = errors.groupby(rows.unique_id).sum()
             said, seen = (
@@ -73,7 +78,9 @@ def verdicts() -> None:
                 for own, other in ((sums.mae, sums.baseline_mae), (errors.own, errors.naive))
             )
             agreed.append((said < 1) == (seen < 1))
-            fit = result.decision_fit.groupby("unique_id").agg({"p_value": "count", "rejected": "any"})
+            fit = result.decision_fit.groupby("unique_id").agg(
+                {"p_value": "count", "rejected": "any"}
+            )
             print(
                 f"{name} to {str(cutoff)[:10]}: backtest {said:.2f}, held out {seen:.2f}. Fit tested in"
                 f" {(fit.p_value > 0).sum()} of {len(sums)} series, and rejected in {fit.rejected.sum()}"
@@ -88,10 +95,14 @@ def day_ahead() -> None:
         for cutoff in list(cutoffs(name, 140))[::28]:
             result, _ = held_out(name, cutoff)
             errors = result.accuracy.groupby("selector").mse.mean()
-            test = result.overall_comparisons.query("first == 'seasonal_naive' and second == 'combine'")
+            test = result.overall_comparisons.query(
+                "first == 'seasonal_naive' and second == 'combine'"
+            )
             if errors["combine"] <= errors["seasonal_naive"] / 2:
                 shown.append(test.p_adjusted.iloc[0] < 0.05)
-    print(f"A day-ahead MSE of half the baseline's or less is significant in {sum(shown)} of {len(shown)} runs")
+    print(
+        f"A day-ahead MSE of half the baseline's or less is significant in {sum(shown)} of {len(shown)} runs"
+    )
 
 
 def occasions() -> None:
@@ -120,11 +131,15 @@ def hierarchies() -> None:
         data, inside = table.pivot(index=keys, columns="ds", values="y"), []
         for back in range(4, 6) if options.earlier else range(1, 4):
             later = data.iloc[:, -horizon * back :].iloc[:, :horizon]
-            result = foresift.select(table[table.ds < later.columns[0]], hierarchy=hierarchy, horizon=horizon)
+            result = foresift.select(
+                table[table.ds < later.columns[0]], hierarchy=hierarchy, horizon=horizon
+            )
             nodes = result.nodes.set_index("unique_id")
             actuals = summing_matrix(nodes, data.index.to_frame()) @ later.to_numpy()
             rows = result.forecasts.assign(y=actuals.ravel())
-            inside.append(covered(rows).to_frame("covers").assign(level=rows.unique_id.map(nodes.level)))
+            inside.append(
+                covered(rows).to_frame("covers").assign(level=rows.unique_id.map(nodes.level))
+            )
         levels = pd.concat(inside).groupby("level", sort=False).covers.mean().round().astype(int)
         print(f"Tourism, {name}: the 80% interval covers", levels.to_dict())
 
@@ -134,7 +149,9 @@ def sums() -> None:
     for name, count in {"pasta_1W": 4, "pasta_1D": 2, "walmart": 1, "rossmann_1D": 2}.items():
         rows = pd.concat(held_out(name, at, point="mean")[1] for at in cutoffs(name, count))
         misses = (rows.forecast - rows.y).groupby(rows.ds).sum()
-        bias, error = (100 * x / rows.y.sum() for x in (misses.sum(), misses.std() * len(misses) ** 0.5))
+        bias, error = (
+            100 * x / rows.y.sum() for x in (misses.sum(), misses.std() * len(misses) ** 0.5)
+        )
         print(f"{name}: the sum of the means is off by {bias:+.1f}% (± {error:.1f})")
 
 

@@ -11,6 +11,7 @@ from foresift.data.panel import Panel
 from foresift.errors import ForesiftWarning, SettingsError
 from foresift.progress import progress_in_python
 from foresift.result import Result
+from foresift.results.id_types import FrameKind
 from foresift.settings.loading import CONFIG_SUFFIXES, load_settings, parse_settings
 
 Names = str | Sequence[str]
@@ -171,7 +172,10 @@ def select(
             warnings.warn(sentence, ForesiftWarning, stacklevel=2)
         _warn_of_repairs(panel)
         tables = run_panel(plan, panel)
-    return Result(plan.settings, tables, plan.decision, ingested.source, panel, recipe=plan.recipe)
+    kind = FrameKind.of(data, ingested.source["id"])
+    return Result(
+        plan.settings, tables, plan.decision, ingested.source, panel, {}, plan.recipe, kind
+    )
 
 
 def ingest_given(data: Any, settings: dict[str, Any]) -> Ingested:

@@ -46,7 +46,8 @@ def test_the_selections_own_data_gives_its_forecasts_and_bounds(result, tmp_path
     for fitted in (result, foresift.load(result.save(tmp_path / "record"))):
         for again in (fitted.predict(history, future=plan), fitted.predict(future=plan)):
             pd.testing.assert_frame_equal(as_text(again), result.forecasts, rtol=1e-9)
-        pd.testing.assert_frame_equal(fitted.predict(), result.forecasts, rtol=1e-9)
+        pd.testing.assert_frame_equal(as_text(fitted.predict()), result.forecasts, rtol=1e-9)
+    assert result.predict().unique_id.dtype == history.store.dtype
 
 
 def test_newer_data_is_forecast_from_its_own_end(result, tmp_path):
@@ -82,6 +83,31 @@ def test_a_hierarchys_what_if_adds_up():
     on, off = (result.predict(future=plan.assign(sale=sale)) for sale in (1, 0))
     assert_adds_up(on)
     np.testing.assert_allclose((on.forecast - off.forecast)[:4], 30 * len(shops(1)), rtol=0.15)
+    with pytest.warns(ForesiftWarning, match="nor did the totals that hold it"):
+        assert "Total" not in set(result.predict(history, future=plan[4:]).unique_id)
+
+
+def test_no_other_column_takes_the_place_of_a_missing_target():
+    history = stores()[0]
+    result = foresift.select(history.drop(columns="promo"), id="store", candidates="naive")
+    with pytest.raises(foresift.DataError, match="units"):
+        result.predict(history.drop(columns="units"))
+
+
+def test_the_new_rows_alone_get_a_warning(result):
+    history, plan = stores(170)
+    with pytest.warns(ForesiftWarning, match="Pass the whole history"):
+        result.predict(history.groupby("store").tail(20), future=plan)
+
+
+def test_dates_with_a_time_zone_are_saved_and_predicted(tmp_path):
+    hours = pd.date_range("2023-03-15", periods=360, freq="h", tz="Europe/Berlin")
+    series = pd.Series(100 + np.random.default_rng(0).normal(size=360), hours)
+    result = foresift.select(series, horizon=3, evaluation={"origins": 2})
+    loaded = foresift.load(result.save(tmp_path / "record"))
+    assert result.events.ds.isna().any()
+    pd.testing.assert_frame_equal(loaded.events, result.events)
+    pd.testing.assert_frame_equal(loaded.predict(series), result.forecasts, rtol=1e-9)
 
 
 @pytest.mark.parametrize("kind", ["int64", "Int32", "category", "str"])

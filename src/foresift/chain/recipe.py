@@ -91,7 +91,7 @@ def recorded_recipe(manifest: Mapping[str, Any]) -> dict[str, Any]:
 def _preparation(
     table: Mapping[str, tuple[Any, Any]], given: Mapping[str, Any], own_pools: bool
 ) -> dict[str, Any]:
-    return {key: table[key][own_pools] if given[key] is None else given[key] for key in table}
+    return {key: table[key][own_pools] if given.get(key) is None else given[key] for key in table}
 
 
 def _renamed(automatic: tuple[Pool, ...], added: tuple[Pool, ...]) -> list[Pool]:

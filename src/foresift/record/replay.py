@@ -84,7 +84,9 @@ def check_replay(
     notes += corrected
     replay = _Replay(record, plan, panel, not changes, tolerance, outdated)
     found = replay.compare(run_chain(plan, panel, only=only), only)
-    if not (full or found.causes[Cause.EDITED]) and (gone := outdated.replacing(found.tables)):
+    gone = [] if found.causes[Cause.EDITED] else outdated.replacing(found.tables)
+    notes += [f"Replaced in {one.release}: {one.name}." for one in gone if full]
+    if gone and not full:
         again = replay.compare(rescored(plan, panel, record.tables, only), only)
         return _without_replay(record, found, again, gone, notes)
     if found.of_panel and not found.causes:

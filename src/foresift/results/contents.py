@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
     from foresift.chain.recipe import Recipe
     from foresift.data.panel import Panel
+    from foresift.results.id_types import FrameKind
     from foresift.settings.schema import Settings
 
 
@@ -52,6 +53,8 @@ class Contents:
     """The manifest of a loaded record: versions, settings, data and plan."""
     recipe: Recipe | None = None
     """All that the settings left to the defaults, as it was resolved for this selection."""
+    frame_kind: FrameKind | None = None
+    """The library and the type of id that `select` was given, which `predict` gives back."""
 
     @_Frame
     def forecasts(self) -> None:

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import filterfalse
+from itertools import compress, filterfalse
 from typing import Any, Self
 
 import numpy as np
@@ -209,7 +209,10 @@ class Fitted:
         table = refitted.table(panel, self.settings.levels, self.settings.quantiles)
         if not self.settings.hierarchy:
             return table
-        absent = set(self.ids) - {*panel.ids, *self.recorded.get("closed", ())}
+        absent = set(self.ids) - {
+            *compress(panel.ids, panel.lengths),
+            *self.recorded.get("closed", ()),
+        }
         partial = parts_by_total(filterfalse(is_total, absent), len(panel.keys))
         return table.filter(positions(table["unique_id"], numbered(list(partial))) < 0)
 

@@ -1,6 +1,5 @@
 """`Result.predict`: the scheduled refit, with no server and no files."""
 
-import sys
 import warnings
 from dataclasses import replace
 from typing import Any
@@ -12,13 +11,13 @@ from foresift.chain.refit import Refitted
 from foresift.data.panel import Panel
 from foresift.data.replanning import with_plan
 from foresift.data.report import Notes, listed
-from foresift.data.table import cell_text
 from foresift.environment import one_blas_thread
 from foresift.errors import DataError, ForesiftWarning, SettingsError
 from foresift.hierarchy.aggregation import with_totals
 from foresift.hierarchy.structure import are_totals
 from foresift.results.contents import Contents
 from foresift.results.fitted import Fitted, ModelError
+from foresift.results.id_types import FrameKind, column_names
 from foresift.settings.base import as_list
 from foresift.settings.loading import parse_settings
 from foresift.settings.reading import ReadSettings, is_url, refuse_password
@@ -34,7 +33,7 @@ def predict(
     result: Contents, data: Any, future: Any, events: Any = None, rivals: Any = None
 ) -> Any:
     fitted, said = fitted_of(result), Notes()
-    reading = _reading(fitted, data).model_copy(update={"future": refuse_password(future)})
+    reading = _reading(result, fitted, data).model_copy(update={"future": refuse_password(future)})
     if events is not None:
         if reading.events is None:
             raise ModelError(
@@ -45,7 +44,8 @@ def predict(
     if data is None:
         panel, id_column = _own_history(result, reading, said), result.source.get("id")
     else:
-        dataset = fitted.read(data, reading)
+        with warnings.catch_warnings(action="ignore", category=ForesiftWarning):
+            dataset = fitted.read(data, reading)  # its report repeats them
         panel, id_column = dataset.panel, dataset.report.id
         said.warnings += dataset.report.warnings
         if id_column is None and len(panel) == len(fitted.ids) == 1:
@@ -61,10 +61,12 @@ def predict(
     said.warnings += absent
     with one_blas_thread():
         refitted = fitted.refit(panel, check=False)
-    for sentence in (*said.warnings, *_caveats(fitted, panel, refitted)):
+    for sentence in (*said.warnings, *_caveats(result, fitted, panel, refitted)):
         warnings.warn(sentence, ForesiftWarning, stacklevel=3)
-    table = plain(fitted.table(panel, refitted))
-    return _like(future if data is None else data, id_column, table)
+    kind = FrameKind.of(future if data is None else data, id_column)
+    if data is None and kind.ids is None and result.frame_kind:
+        kind = result.frame_kind
+    return kind.frame(plain(fitted.table(panel, refitted)))
 
 
 def _given(rivals: Any, result: Contents) -> dict[str, Rival]:
@@ -86,26 +88,24 @@ def fitted_of(result: Contents) -> Fitted:
     return fitted
 
 
-def _reading(fitted: Fitted, data: Any) -> ReadSettings:
+def _reading(result: Contents, fitted: Fitted, data: Any) -> ReadSettings:
     """The selection's own. A frame may have the usual columns in place of the named ones."""
     given = {key: getattr(fitted.settings, key) for key in ReadSettings.model_fields}
-    columns = _column_names(data)
+    columns = column_names(data)
+    # A target that was inferred is named now, so that no other column can take its place.
+    if ", " not in (inferred := result.source.get("target") or ", "):
+        given["target"] = given["target"] or inferred
     if columns or isinstance(data, pd.Series | np.ndarray | list):
         given |= dict.fromkeys(_OF_THE_FILE)
         for key, usual in USUAL_COLUMNS.items():
             if not set(as_list(given[key]) or ()) <= set(columns):
-                given[key] = usual if usual in columns else None
+                is_required = key == "target" and bool(columns)
+                given[key] = usual if usual in columns else given[key] if is_required else None
     elif data is not None and not is_url(data):
         given["query"] = None
     given |= {"categories": fitted.settings.category_rule()}
     given |= {"new_series": fitted.settings.new_series_rule()}
     return ReadSettings.model_construct(**given)
-
-
-def _column_names(data: Any) -> list[str]:
-    if isinstance(data, pd.DataFrame):
-        return [cell_text(name) for name in (*data.index.names, *data.columns)]
-    return list(data.collect_schema()) if hasattr(data, "collect_schema") else []
 
 
 def _own_history(result: Contents, reading: ReadSettings, notes: Notes) -> Panel:
@@ -116,44 +116,25 @@ def _own_history(result: Contents, reading: ReadSettings, notes: Notes) -> Panel
         return panel
     if settings.hierarchy:
         panel = panel.take(np.flatnonzero(~are_totals(panel.keys)))
-    before, panel = panel, with_plan(panel, reading, int(settings.horizon or 1), notes)
-    had_history = (before.lengths > 0) & ~before.is_new
-    left_out = np.flatnonzero(had_history & (panel.lengths[: len(before)] == 0))
-    if settings.hierarchy and left_out.size:
-        raise DataError(f"Series '{panel.ids[left_out[0]]}': {panel.problems[left_out[0]]}")
+    panel = with_plan(panel, reading, int(settings.horizon or 1), notes)
     return with_totals(panel, settings.hierarchy) if settings.hierarchy else panel
 
 
-def _caveats(fitted: Fitted, panel: Panel, refitted: Refitted) -> list[str]:
+def _caveats(result: Contents, fitted: Fitted, panel: Panel, refitted: Refitted) -> list[str]:
     known, ids = set(fitted.ids), np.array(panel.ids)[refitted.origins.series].tolist()
     failed = {name: text for name, text in zip(panel.ids, panel.problems, strict=True) if text}
     new = [name for name in ids if name not in known and name not in panel.borrowed]
     lost = [n for n, weight in zip(ids, refitted.lost_weight, strict=True) if weight and n in known]
+    before = result.tables["series"].select(["unique_id", "n"]).to_pydict()
+    lengths = dict(zip(before["unique_id"], before["n"], strict=True))
+    pairs = zip(panel.ids, panel.lengths, strict=True)
+    short = [name for name, size in pairs if 0 < size < lengths.get(name, 0) / 2]
+    totals = ", and nor did the totals that hold it" * bool(fitted.settings.hierarchy)
     stand_in = "the models that the panel shares" if fitted.pooled else "the naive baseline"
     sentences = (
-        (failed, f"got no forecast. {next(iter(failed.values()), '')}"),
+        (failed, f"got no forecast{totals}. {next(iter(failed.values()), '')}"),
         (new, f"had no part in the selection, and got {stand_in}. Select again to choose models."),
+        (short, "had over twice as many points in the selection. Pass the whole history."),
         (lost, "could not be fitted by every chosen model, so the others took over the weight."),
     )
     return [f"Series {listed(names, 3)} {text}" for names, text in sentences if names]
-
-
-def _like(given: Any, id_column: str | None, table: Any) -> Any:
-    """The table as the caller's kind of frame, with the caller's type of id where all have one."""
-    is_polars = type(given).__module__.partition(".")[0] == "polars"
-    frame = sys.modules["polars"].from_arrow(table) if is_polars else table.to_pandas()
-    names = [name for name in (id_column, "unique_id") if name in _column_names(given)]
-    if not names:
-        return frame
-    if is_polars:
-        ids = given.lazy().select(names[0]).unique().collect().to_series()
-    else:
-        flat = given if names[0] in map(cell_text, given.columns) else given.reset_index()
-        ids = flat.rename(columns=cell_text)[names[0]].drop_duplicates()
-    places = {cell_text(one): place for place, one in enumerate(ids)}
-    rows = [places.get(name, -1) for name in table["unique_id"].to_pylist()]
-    if -1 in rows:
-        return frame  # a total's name, for one, is text
-    if is_polars:
-        return frame.with_columns(ids.gather(rows).alias("unique_id"))
-    return frame.assign(unique_id=ids.iloc[rows].array)

@@ -185,7 +185,9 @@ def _values(cells: pa.Array, kind: pa.DataType) -> pa.Array:
     if pa.types.is_floating(kind):
         return cells.fill_null(np.nan)
     if pa.types.is_timestamp(kind) and kind.tz:
-        return _by_word(cells, lambda texts: texts.cast(kind))
+        return _by_word(
+            cells, lambda texts: pc.if_else(pc.equal(texts, ""), None, texts).cast(kind)
+        )
     if pa.types.is_timestamp(kind):
         return _by_word(cells, lambda texts: pa.array(np.array(texts.to_pylist(), "M8[us]"), kind))
     if pa.types.is_dictionary(kind):
