@@ -82,8 +82,9 @@ def verdicts() -> None:
                 {"p_value": "count", "rejected": "any"}
             )
             print(
-                f"{name} to {str(cutoff)[:10]}: backtest {said:.2f}, held out {seen:.2f}. Fit tested in"
-                f" {(fit.p_value > 0).sum()} of {len(sums)} series, and rejected in {fit.rejected.sum()}"
+                f"{name} to {str(cutoff)[:10]}: backtest {said:.2f}, held out {seen:.2f}. Fit is"
+                f" tested in {(fit.p_value > 0).sum()} of {len(sums)} series, and rejected in"
+                f" {fit.rejected.sum()}"
             )
     print(f"The backtest and the held-out period agree in {sum(agreed)} of {len(agreed)} windows")
 
@@ -100,9 +101,7 @@ def day_ahead() -> None:
             )
             if errors["combine"] <= errors["seasonal_naive"] / 2:
                 shown.append(test.p_adjusted.iloc[0] < 0.05)
-    print(
-        f"A day-ahead MSE of half the baseline's or less is significant in {sum(shown)} of {len(shown)} runs"
-    )
+    print(f"Half the baseline's day-ahead MSE is significant in {sum(shown)} of {len(shown)} runs")
 
 
 def occasions() -> None:
