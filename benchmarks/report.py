@@ -8,6 +8,7 @@ import argparse
 import shutil
 import tempfile
 import time
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,7 @@ import pandas as pd
 from playwright.sync_api import sync_playwright
 
 import foresift
+from foresift.errors import ForesiftWarning
 from foresift.report.page import render_report
 
 DAYS = 730
@@ -55,6 +57,7 @@ def main() -> None:
     parser.add_argument("--series", type=int, default=2_000)
     parser.add_argument("--horizons", type=int, nargs="+", default=[28, 365])
     arguments = parser.parse_args()
+    warnings.simplefilter("ignore", ForesiftWarning)  # of the gaps, which are meant
     for horizon in arguments.horizons:
         result = foresift.select(
             sales(arguments.series, horizon),

@@ -154,3 +154,9 @@ def test_the_baseline_never_has_the_name_of_a_selector(results):
     assert "seasonal_naive" in set(results["stores"].accuracy.selector)
     assert "seasonal naive" not in flat(results["stores"])
     assert "Repeating the last 7 days (the baseline)" in flat(results["stores"])
+
+
+@pytest.mark.parametrize("points, is_said", [(20, False), (30, True), (60, False)])
+def test_a_backtest_that_began_before_two_years_had_passed_says_so(points, is_said):
+    result = foresift.select(panel_of("a", points), **POOL)
+    assert ("began with under two years" in flat(result)) == is_said

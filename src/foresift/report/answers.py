@@ -92,7 +92,10 @@ def _why(run: Run, figures: Figures) -> list[str]:
     for name, value in _largest(parts, total):
         lift = "" if figures["signed"] else lift_of(value, total)
         sentence = _effect(name, value) + (f", or {lift.lstrip('+-')}." if lift else ".")
-        sentences.append(sentence[0].upper() + sentence[1:] if name in _SUBJECTS else sentence)
+        sentence = (
+            f"the driver {sentence}" if name[0].islower() and name not in _SUBJECTS else sentence
+        )
+        sentences.append(sentence[0].upper() + sentence[1:])
     if sentences:
         sentences.append(f"The level before any effect is {amount(parts.get(LEVEL, 0))}.")
     elif set(parts) - {LEVEL} and run.horizon > 1:
@@ -157,6 +160,11 @@ def _accuracy(run: Run, result: Contents, figures: Figures) -> list[str]:
             sentences.append(f"The total's own WAPE was {fine_percent(top['wape'])}.")
     said = [" ".join(sentences), *(_rival(run, result, *r) for r in figures["rivals"].items())]
     notes = [_coverage(accuracy["coverage"]), known_drivers(run)]
+    if figures.get("early_backtest"):
+        notes.append(
+            "The backtest began with under two years of history, too little to learn the year's "
+            "season, so this forecast may do better."
+        )
     settings = run.manifest["settings"]
     is_median = settings.get("point", "median") == "median" and not settings.get("hierarchy")
     if is_median and not figures["signed"] and (ours["bias"] or 0) < _LOW_BIAS:

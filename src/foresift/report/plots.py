@@ -55,6 +55,8 @@ def _title(name: str) -> str:
 
 def _draw(result: Contents, evidence: SeriesTables, axes: Any, ink: str, colour: str) -> Any:
     """Returns the forecast's line."""
+    from matplotlib import dates
+
     forecasts, levels = evidence["forecasts"], evidence.run.levels
     if (history := history_of(result, evidence.name)) is not None:
         history = history.tail(evidence.run.recent_points)
@@ -66,6 +68,9 @@ def _draw(result: Contents, evidence: SeriesTables, axes: Any, ink: str, colour:
             axes.vlines(forecasts.ds, low, high, linewidth=8, **style)
         else:
             axes.fill_between(forecasts.ds, low, high, linewidth=0, **style)
+    if forecasts.ds.dtype.kind == "M":
+        axes.xaxis.set_major_locator(locator := dates.AutoDateLocator(forecasts.ds.dt.tz, 3, 8))
+        axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, forecasts.ds.dt.tz))
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(axis="y", alpha=0.3)
     style = {"color": colour, "marker": "o" if len(forecasts) <= 24 else None, "ms": 3}

@@ -9,7 +9,7 @@ from foresift.arrays import Floats
 from foresift.results.scans import scan
 from foresift.tables import numbered, positions, to_frame
 
-BACKTEST_COLUMNS = ["unique_id", "selector", "y", "forecast"]
+BACKTEST_COLUMNS = ["unique_id", "selector", "cutoff", "y", "forecast"]
 
 
 class BacktestErrors:
@@ -19,12 +19,16 @@ class BacktestErrors:
         self._places, self._selector = numbered(ids), {selector: 0}
         self.sums = np.zeros((3, len(ids)))
         """By series: Σ|forecast − y|, Σ(forecast − y) and Σ|y|."""
+        self.first_cutoff = np.iinfo(np.int64).max
 
     def add(self, piece: pa.RecordBatch) -> None:
         rows = piece.select(BACKTEST_COLUMNS)
         rows = rows.filter(positions(rows["selector"], self._selector) == 0)
         series, outcomes = positions(rows["unique_id"], self._places), rows["y"].to_numpy()
         errors = rows["forecast"].to_numpy(zero_copy_only=False) - outcomes
+        self.first_cutoff = (
+            rows["cutoff"].cast(pa.int64()).to_numpy().min(initial=self.first_cutoff)
+        )
         known = np.isfinite(errors)
         for sums, terms in zip(self.sums, (np.abs(errors), errors, np.abs(outcomes)), strict=True):
             np.add.at(sums, series[known], terms[known])
@@ -39,7 +43,7 @@ def rival_errors(
 
     sums = {name: np.zeros((4, len(ids))) for name in rivals}
     wanted, places, parts = numbered([decision, *rivals]), numbered(ids), []
-    columns = [*BACKTEST_COLUMNS, "cutoff", "fallback"]
+    columns = [*BACKTEST_COLUMNS, "fallback"]
     for piece in scan(tables, "backtest", columns) if rivals else ():
         rows = to_frame(pa.table(piece.filter(positions(piece["selector"], wanted) >= 0)))
         rows = rows[~rows.fallback | (rows.selector == decision)]

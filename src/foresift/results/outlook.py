@@ -14,7 +14,7 @@ from foresift.results.contents import Contents
 from foresift.results.errors import BACKTEST_COLUMNS, BacktestErrors, rival_errors, share
 from foresift.results.provenance import outline
 from foresift.results.scans import numbered, positions, scan
-from foresift.results.steps import by_step, effects_by_step, past_values, year_earlier
+from foresift.results.steps import YEAR, by_step, effects_by_step, past_values, year_earlier
 from foresift.results.tally import tally_of
 from foresift.settings.base import as_list
 
@@ -131,12 +131,26 @@ class Outlook:
         return bool(sizes[self.is_signed[self.summed]].sum() > OFTEN * sizes.sum())
 
     @cached_property
-    def errors(self) -> Floats:
-        """The decision's `BacktestErrors.sums`, and below them the baseline's Σ|forecast − y|."""
+    def _backtest(self) -> BacktestErrors:
         errors = self._errors or BacktestErrors(self.ids, self.decision)
         for piece in () if self._errors else scan(self.tables, "backtest", BACKTEST_COLUMNS):
             errors.add(piece)
-        sums = np.vstack([errors.sums, self.tally.baseline_errors])
+        return errors
+
+    @property
+    def is_backtest_early(self) -> bool:
+        """Whether the history has two years, from which to learn their season, and the backtest's
+        first origin had not."""
+        panel = self.panel
+        if panel is None or panel.calendar.within_day or year_earlier(panel, 1)[1].max() < 2:
+            return False
+        second_year_ends = panel.stamps.min() + 2 * YEAR
+        return bool(self._backtest.first_cutoff < second_year_ends <= panel.stamps.max())
+
+    @cached_property
+    def errors(self) -> Floats:
+        """The decision's `BacktestErrors.sums`, and below them the baseline's Σ|forecast − y|."""
+        sums = np.vstack([self._backtest.sums, self.tally.baseline_errors])
         if (self._settings["evaluation"] or {}).get("scale") == "transformed":
             sums[2] = 0  # there, an error is no share of anything
         return sums
@@ -189,6 +203,7 @@ class Outlook:
                 "parts": {name: values[peak] for name, values in self.effects.items()},
             },
             "errors": _pooled(self.errors[:, ~self.is_total]),
+            "early_backtest": self.is_backtest_early,
             "top_errors": _pooled(self.errors[:, :1]) if self.has_top else None,
             "rivals": {n: _pooled(sums[:, ~self.is_total]) for n, sums in self.rivals.items()},
         }
