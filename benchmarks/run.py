@@ -18,6 +18,7 @@ BENCHMARKS = {
     "subsampling": ["subsampling.py"],
     "reading": ["reading.py"],
     "record": ["record.py"],
+    "report": ["report.py"],
     "startup": ["startup.py"],
     "scale": ["scale.py"],
 }
