@@ -160,3 +160,20 @@ def test_the_baseline_never_has_the_name_of_a_selector(results):
 def test_a_backtest_that_began_before_two_years_had_passed_says_so(points, is_said):
     result = foresift.select(panel_of("a", points), **POOL)
     assert ("began with under two years" in flat(result)) == is_said
+
+
+def test_a_rival_is_compared_on_the_rows_that_it_forecast_and_named_with_its_test():
+    table = panel_of("abc")
+    theirs = foresift.select(table, **POOL).backtest.query("selector == 'aic' and unique_id != 'c'")
+    theirs = theirs.assign(forecast=theirs.y + 4)[["unique_id", "ds", "cutoff", "forecast"]]
+    theirs = theirs[(theirs.unique_id == "a") | (theirs.cutoff > theirs.cutoff.min())]
+    result = foresift.select(table, rivals={"erp": {"data": theirs, "weight": 0}}, **POOL)
+    keys = ["unique_id", "cutoff", "ds"]
+    scored = result.backtest.query("selector == 'erp' and not fallback")[keys]
+    ours = result.backtest.query("selector == 'aic'").merge(scored)
+    rival = summary_dict(result)["outlook"]["rivals"]["erp"]
+    assert rival["wape"] == pytest.approx(4 / ours.y.mean()) == pytest.approx(rival["bias"])
+    assert rival["against"] == pytest.approx((ours.y - ours.forecast).abs().sum() / ours.y.sum())
+    said = flat(result)
+    assert f"The rival erp was off by {rival['wape']:.0%} in the 2 series that it forecast" in said
+    assert "this forecast is better (p " in said and "It is only judged" in said

@@ -76,6 +76,8 @@ def _forecast(run: Run, figures: Figures, counts: dict[str, int]) -> list[str]:
             if earlier["missing"]
             else f"That is {change} {then} ({amount(earlier['actual'])})."
         )
+    if not figures["first"]:
+        sentences.append("The series end on different dates, and each is forecast from its own.")
     if figures["other_dates"]:
         sentences.append(
             f"It leaves out {plural(figures['other_dates'], 'series')} with other dates."
@@ -92,9 +94,8 @@ def _why(run: Run, figures: Figures) -> list[str]:
     for name, value in _largest(parts, total):
         lift = "" if figures["signed"] else lift_of(value, total)
         sentence = _effect(name, value) + (f", or {lift.lstrip('+-')}." if lift else ".")
-        sentence = (
-            f"the driver {sentence}" if name[0].islower() and name not in _SUBJECTS else sentence
-        )
+        if name[0].islower() and name not in _SUBJECTS:
+            sentence = f"the driver {sentence}"
         sentences.append(sentence[0].upper() + sentence[1:])
     if sentences:
         sentences.append(f"The level before any effect is {amount(parts.get(LEVEL, 0))}.")
@@ -185,13 +186,10 @@ def _rival(run: Run, result: Contents, name: str, errors: Figures) -> str:
     tests = to_frame(result.tables["panel_comparisons" if is_panel else "overall_comparisons"])
     tests = against_rivals(run, tests[tests.h == 0] if is_panel else tests, "difference")
     for test in tests[(tests.rival == name) & tests.p_adjusted.notna()].itertuples():
-        winner = "this forecast" if test.lead < 0 else "the rival"
-        verdict = (
-            f"{winner} is better" if test.p_adjusted < run.significance else "it may be chance"
-        )
-        said += (
-            f" A test of {LOSS_NAMES[run.loss]} says that {verdict} (p {p_value(test.p_adjusted)})."
-        )
+        winner, loss = "this forecast" if test.lead < 0 else "the rival", LOSS_NAMES[run.loss]
+        is_clear = test.p_adjusted < run.significance
+        verdict = f"{winner} is better" if is_clear else "the difference may be chance"
+        said += f" A test of {loss} says that {verdict} (p {p_value(test.p_adjusted)})."
     weights = {row["selector"]: row["weight"] for row in overview(result)["selectors"]}
     if not run.selectors.get(name, {}).get("prior", 1):
         return f"{said} It is only judged."
@@ -226,6 +224,8 @@ def _attention(run: Run, result: Contents, figures: Figures) -> list[str | Flag]
     if len(table) > MOST_FLAGS:
         parts.append(f"The table `attention` has {len(table) - MOST_FLAGS:,} more.")
     ours = figures["errors"]
-    if is_panel and (ours["wape"] or 0) > 1.005 * (ours["against"] or float("inf")):
-        parts.insert(0, f"Over all series, {run.baseline} did better in the backtest.")
+    is_worse = (ours["wape"] or 0) > 1.005 * (ours["against"] or float("inf"))
+    if is_worse and (is_panel or "worse" not in explained):
+        where = "Over all series" if is_panel else "By a small margin"
+        parts.insert(0, f"{where}, {run.baseline} did better in the backtest.")
     return [*parts, *run.manifest["source"].get("warnings", ())]

@@ -1,4 +1,3 @@
-
 // Charts as the template `chart` draws them, for series whose points are evenly spaced.
 const SVG = "http://www.w3.org/2000/svg";
 const [WIDTH, HEIGHT] = [2000, 1000];
@@ -62,7 +61,8 @@ function chart({ title, note, size, marks, dates, ticks }) {
   };
   const picture = document.createElementNS(SVG, "svg");
   const frame = { viewBox: `0 0 ${WIDTH} ${HEIGHT}`, preserveAspectRatio: "none", role: "img" };
-  for (const pair of Object.entries({ ...frame, "aria-label": title })) picture.setAttribute(...pair);
+  for (const pair of Object.entries({ ...frame, "aria-label": title }))
+    picture.setAttribute(...pair);
   for (const mark of shown) {
     const path = picture.appendChild(document.createElementNS(SVG, "path"));
     path.setAttribute("class", `${mark.shape} ${mark.style}`);
@@ -75,7 +75,8 @@ function chart({ title, note, size, marks, dates, ticks }) {
   };
   const rule = ([value, text]) =>
     placed("div", "y", "top", down(value) / HEIGHT, element("span", "", text));
-  const key = ({ shape, style, label }) => element("span", "", element("i", `${shape} ${style}`), label);
+  const key = ({ shape, style, label }) =>
+    element("span", "", element("i", `${shape} ${style}`), label);
   const figure = element(
     "figure",
     `chart ${size}`,
@@ -91,7 +92,8 @@ function chart({ title, note, size, marks, dates, ticks }) {
 function dateTicks(dates, anchor, season, pixels) {
   const room = Math.max(Math.floor(pixels / (9 * dates.at(-1).length + 40)), 1);
   const least = Math.ceil(dates.length / room);
-  const step = least * 2 > season && season < dates.length ? season * Math.ceil(least / season) : least;
+  const step =
+    least * 2 > season && season < dates.length ? season * Math.ceil(least / season) : least;
   return [...dates.keys()].filter((i) => dates[i] && (i - anchor) % step === 0);
 }
 

@@ -1,7 +1,8 @@
-
 // A panel's list of series, and the view of the one that is open. explorer.py writes the data.
 const PAGE = innerWidth < 900 ? 8 : 20;
-const FIELDS = "name sum change wape bias baseline model rank kind notes lifts slot detail".split(" ");
+const FIELDS = "name sum change wape bias baseline model rank kind notes lifts slot detail".split(
+  " ",
+);
 
 function percent(share, signDisplay = "negative") {
   if (!Number.isFinite(share)) return "–";
@@ -19,8 +20,13 @@ function sentence(style, text) {
 function table(headings, rows) {
   const line = (tag) => (cells) =>
     element("tr", "", ...cells.map((cell, i) => element(tag, i ? "r" : "n", cell)));
-  const parts = [element("thead", "", line("th")(headings)), element("tbody", "", ...rows.map(line("td")))];
-  return Object.assign(element("div", "scroll", element("table", "plain", ...parts)), { tabIndex: 0 });
+  const parts = [
+    element("thead", "", line("th")(headings)),
+    element("tbody", "", ...rows.map(line("td"))),
+  ];
+  return Object.assign(element("div", "scroll", element("table", "plain", ...parts)), {
+    tabIndex: 0,
+  });
 }
 
 // One series' numbers, decoded only when it is opened.
@@ -50,7 +56,10 @@ function numbersOf({ numbers, lengths, levels, parts, spans, axes, axisOf }, slo
 
 function drawings(data, row, pixels) {
   const { stride, horizon, season } = data.charts;
-  const { whole, span, history, dates, earlier, forecast, bounds, parts } = numbersOf(data.charts, row.slot);
+  const { whole, span, history, dates, earlier, forecast, bounds, parts } = numbersOf(
+    data.charts,
+    row.slot,
+  );
   const [from, coming] = [history.length, dates.slice(history.length)];
   const means = (count) => (count > 1 ? `Each point is the mean of ${count} ${data.unit}s.` : "");
   const band = ({ level, low, y }, i) => {
@@ -60,31 +69,64 @@ function drawings(data, row, pixels) {
   const marks = [
     { shape: "line", style: "ink", label: "history", from: 0, y: history },
     ...bounds.map(band),
-    { shape: "line", style: "guide", label: data.earlier.replace("the same period ", ""), from, y: earlier },
+    {
+      shape: "line",
+      style: "guide",
+      label: data.earlier.replace("the same period ", ""),
+      from,
+      y: earlier,
+    },
     { shape: "line", style: "main", label: "forecast", from, y: forecast },
     { shape: "dots", style: "main", from, y: forecast.length <= 18 ? forecast : [] },
   ];
   const cycle = stride > 1 ? 1 : season;
   const ticks = dateTicks(dates, from, cycle, pixels);
-  const shown = [chart({ title: "History and forecast", note: means(stride), size: "large", marks, dates, ticks })];
+  const shown = [
+    chart({
+      title: "History and forecast",
+      note: means(stride),
+      size: "large",
+      marks,
+      dates,
+      ticks,
+    }),
+  ];
   if (parts.length) {
-    const sum = (values) => values.reduce((s, value, i) => s + value * Math.min(stride, horizon - i * stride), 0);
+    const sum = (values) =>
+      values.reduce((s, value, i) => s + value * Math.min(stride, horizon - i * stride), 0);
     const write = formatFor([row.sum]);
     const adds = parts.map(({ name, values }) => {
       const [part, rest] = [sum(values), row.sum - sum(values)];
-      return `${name} ${write(part)}` + (rest > 0.005 * row.sum && row.sum > 0 ? ` (${percent(part / rest, "exceptZero")})` : "");
+      return (
+        `${name} ${write(part)}` +
+        (rest > 0.005 * row.sum && row.sum > 0 ? ` (${percent(part / rest, "exceptZero")})` : "")
+      );
     });
     const [note, ticks] = [`In all: ${adds.join(", ")}.`, dateTicks(coming, 0, cycle, pixels)];
     const title = "What each effect adds to the level";
     shown.push(chart({ title, note, size: "wide", marks: stacked(parts), dates: coming, ticks }));
   }
-  if (row.lifts) shown.push(element("p", "aside", `Lift where it applies, with its 95% interval: ${row.lifts}.`));
+  if (row.lifts)
+    shown.push(
+      element("p", "aside", `Lift where it applies, with its 95% interval: ${row.lifts}.`),
+    );
   if (span) {
     const [first, periods, count] = span;
     const ends = Object.assign(Array(count).fill(""), { 0: first, [count - 1]: dates[from - 1] });
     const line = { shape: "line", style: "ink", from: 0, y: whole.slice(0, count) };
-    const note = means(periods) + (line.y.some(Number.isNaN) ? " A break in the line is a gap in the data." : "");
-    shown.push(chart({ title: "The whole history", note, size: "wide", marks: [line], dates: ends, ticks: [0, count - 1] }));
+    const note =
+      means(periods) +
+      (line.y.some(Number.isNaN) ? " A break in the line is a gap in the data." : "");
+    shown.push(
+      chart({
+        title: "The whole history",
+        note,
+        size: "wide",
+        marks: [line],
+        dates: ends,
+        ticks: [0, count - 1],
+      }),
+    );
   }
   const write = formatFor(forecast);
   const values = coming.map((date, i) => [
@@ -93,9 +135,23 @@ function drawings(data, row, pixels) {
     ...bounds.map(({ low, y }) => `${write(low[i])} to ${write(y[i])}`),
     ...parts.map((part) => write(part.values[i])),
   ]);
-  const headings = ["date", "forecast", ...bounds.map(({ level }) => `${level}% interval`), ...parts.map(({ name }) => name)];
-  const summary = element("summary", "", element("b", "", "Forecast values"), " ", element("span", "", means(stride)));
-  return [...shown, element("details", "series", summary, element("div", "parts", table(headings, values)))];
+  const headings = [
+    "date",
+    "forecast",
+    ...bounds.map(({ level }) => `${level}% interval`),
+    ...parts.map(({ name }) => name),
+  ];
+  const summary = element(
+    "summary",
+    "",
+    element("b", "", "Forecast values"),
+    " ",
+    element("span", "", means(stride)),
+  );
+  return [
+    ...shown,
+    element("details", "series", summary, element("div", "parts", table(headings, values))),
+  ];
 }
 
 function describe(data, row, pixels) {
@@ -106,14 +162,27 @@ function describe(data, row, pixels) {
     [percent(row.wape), `WAPE; ${data.baseline} ${percent(row.baseline)}`],
     [percent(row.bias, "exceptZero"), "bias"],
   ];
-  const statistics = Object.assign(element("a", "", "Its statistics"), { href: `#series-${row.detail}` });
-  const missing = "This page has no room for its charts. `foresift report --series` draws any series.";
+  const statistics = Object.assign(element("a", "", "Its statistics"), {
+    href: `#series-${row.detail}`,
+  });
+  const missing =
+    "This page has no room for its charts. `foresift report --series` draws any series.";
   return [
     element("h3", "", row.name),
     element("div", "tiles", ...tiles.filter(([figure]) => figure !== "–").map(tile)),
     ...row.notes.map((note) => sentence("flag", data.words[note])),
-    ...(row.slot !== null ? drawings(data, row, pixels) : row.sum === null ? [] : [sentence("", missing)]),
-    row.model && element("p", "aside", `Its leading model is ${row.model}. `, row.detail === null ? "" : statistics),
+    ...(row.slot !== null
+      ? drawings(data, row, pixels)
+      : row.sum === null
+        ? []
+        : [sentence("", missing)]),
+    row.model &&
+      element(
+        "p",
+        "aside",
+        `Its leading model is ${row.model}. `,
+        row.detail === null ? "" : statistics,
+      ),
   ];
 }
 
@@ -121,7 +190,9 @@ function explore(explorer) {
   const data = JSON.parse(explorer.querySelector("script").textContent);
   const [search, onlyFlagged] = all("input", explorer);
   const [previous, next] = all("[data-move]", explorer);
-  const [view, trail, tabs, count, body] = ["#view", ".trail", ".tabs", "output", "tbody"].map((s) => explorer.querySelector(s));
+  const [view, trail, tabs, count, body] = ["#view", ".trail", ".tabs", "output", "tbody"].map(
+    (s) => explorer.querySelector(s),
+  );
   const rows = data.rows.map((values, index) => {
     const row = Object.fromEntries(FIELDS.map((field, i) => [field, values[i]]));
     for (const field of ["model", "kind", "lifts"]) row[field] = data.words[row[field]];
@@ -138,14 +209,26 @@ function explore(explorer) {
     const below = wanted.length || onlyFlagged.checked ? null : state.path.at(-1)?.below;
     if (below && !Object.hasOwn(below, state.by)) state.by = Object.keys(below)[0];
     const chosen = (below ? below[state.by].map((index) => rows[index]) : rows).filter(
-      (row) => wanted.every((word) => row.text.includes(word)) && (row.rank !== null || !onlyFlagged.checked),
+      (row) =>
+        wanted.every((word) => row.text.includes(word)) &&
+        (row.rank !== null || !onlyFlagged.checked),
     );
     // A name that is the search itself comes first, and not every note that holds it.
-    const nearness = ({ name }) => (name.toLowerCase() === wanted.join(" ") ? 0 : wanted.every((w) => name.toLowerCase().includes(w)) ? 1 : 2);
+    const nearness = ({ name }) =>
+      name.toLowerCase() === wanted.join(" ")
+        ? 0
+        : wanted.every((w) => name.toLowerCase().includes(w))
+          ? 1
+          : 2;
     const [field, sign] = state.order ?? (onlyFlagged.checked ? ["rank", 1] : ["sum", -1]);
     const compare = ({ [field]: a }, { [field]: b }) =>
-      a === null || b === null ? (a === null) - (b === null) : sign * (typeof a === "number" ? a - b : collator.compare(a, b));
-    return [chosen.sort((a, b) => (wanted.length && nearness(a) - nearness(b)) || compare(a, b)), below];
+      a === null || b === null
+        ? (a === null) - (b === null)
+        : sign * (typeof a === "number" ? a - b : collator.compare(a, b));
+    return [
+      chosen.sort((a, b) => (wanted.length && nearness(a) - nearness(b)) || compare(a, b)),
+      below,
+    ];
   }
 
   function list(changes = {}) {
@@ -154,9 +237,17 @@ function explore(explorer) {
     const page = chosen.slice(state.start, state.start + PAGE);
     const write = formatFor(page.map((row) => row.sum));
     const line = (row) => {
-      const name = [button(() => open(row), row.name + (row.below ? "\u00a0›" : "")), row.kind && element("small", "", row.kind)];
+      const name = [
+        button(() => open(row), row.name + (row.below ? "\u00a0›" : "")),
+        row.kind && element("small", "", row.kind),
+      ];
       const figures = [write(row.sum), percent(row.change, "exceptZero"), percent(row.wape)];
-      const made = element("tr", "", element("td", "l", ...name), ...figures.map((text) => element("td", "r", text)));
+      const made = element(
+        "tr",
+        "",
+        element("td", "l", ...name),
+        ...figures.map((text) => element("td", "r", text)),
+      );
       made.setAttribute("aria-current", row === state.open);
       return made;
     };
@@ -169,7 +260,9 @@ function explore(explorer) {
     trail.replaceChildren(...state.path.map((row) => button(() => open(row), row.name)));
     tabs.replaceChildren(...Object.keys(below ?? {}).map(tab));
     const total = chosen.length.toLocaleString("en");
-    count.value = page.length ? `${state.start + 1}–${state.start + page.length} of ${total}` : "No match";
+    count.value = page.length
+      ? `${state.start + 1}–${state.start + page.length} of ${total}`
+      : "No match";
     previous.disabled = state.start === 0;
     next.disabled = state.start + PAGE >= chosen.length;
   }
@@ -178,13 +271,18 @@ function explore(explorer) {
     view.replaceChildren(...describe(data, row, view.clientWidth));
     if (row.below) {
       const isListed = state.path.at(-1).below[state.by]?.some((index) => rows[index] === row);
-      const above = state.path.includes(row) ? state.path.slice(0, state.path.indexOf(row)) : isListed ? state.path : [top];
+      const above = state.path.includes(row)
+        ? state.path.slice(0, state.path.indexOf(row))
+        : isListed
+          ? state.path
+          : [top];
       [search.value, onlyFlagged.checked] = ["", false];
       list({ open: row, path: [...above, row] });
     } else list({ open: row, start: state.start });
     // On a phone the view lies below the list, where a reader who drills down wants to stay.
     if (isAsked) view.focus({ preventScroll: true });
-    if (isAsked && !row.below && view.getBoundingClientRect().top > innerHeight / 2) view.scrollIntoView();
+    if (isAsked && !row.below && view.getBoundingClientRect().top > innerHeight / 2)
+      view.scrollIntoView();
   }
 
   all("th", explorer).forEach((heading, column, headings) =>
