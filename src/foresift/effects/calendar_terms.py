@@ -20,7 +20,9 @@ def calendar_terms(timeline: Timeline, series: int, rows: Ints) -> list[Block]:
     for season in reversed(timeline.short_seasons):
         blocks[:0] = _of_cycle(season, _season(timeline, season, rows))
     if 0 < timeline.period <= 14 and timeline.panel.seasons:
-        blocks += _month(timeline, series, rows)
+        # A part of one month cannot tell the month's shape from noise.
+        month = timeline.year / 12 * timeline.business
+        blocks += _of_cycle(month, _month(timeline, series, rows))
         # Within a day the rows cover a few weeks, which say nothing of the shape of a year.
         blocks += () if timeline.within_day else _of_cycle(timeline.year, _year(timeline, rows))
     elif timeline.business and timeline.panel.holidays and timeline.panel.calendar.kind == "months":

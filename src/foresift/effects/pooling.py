@@ -36,8 +36,8 @@ class Sampled(NamedTuple):
     is_likeliest: bool
 
 
-def sampled(design: Design) -> list[Sampled]:
-    found = started(design, scales_of(design.values[~np.isnan(design.values)]), {}, True)
+def sampled(design: Design, robust: Flags | bool = True) -> list[Sampled]:
+    found = started(design, scales_of(design.values[~np.isnan(design.values)]), {}, robust)
     for regression in found:
         regression.improve()
     facts = (design.varies, design.days, design.dates)
