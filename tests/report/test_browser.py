@@ -172,6 +172,8 @@ def test_a_store_opens_from_the_attention_list_with_its_own_numbers(show, result
         assert view.locator("h3").inner_text() == name
         assert -1 <= view.bounding_box()["y"] < 400
         assert view.get_by_role("img", name="History and forecast").is_visible()
+        week = result.totals.set_index("unique_id").forecast[name]
+        assert f"{week:,.0f} in the first 7 days" in view.inner_text()
         view.get_by_text("Forecast values").click()
         shown = pd.DataFrame(
             [row.split("\t") for row in view.locator("tbody tr").all_inner_texts()],

@@ -57,9 +57,9 @@ def test_a_panel_that_is_too_large_keeps_the_largest_and_the_flagged_and_says_so
 
 
 def test_a_long_horizon_is_averaged_to_keep_the_page_small(results, monkeypatch):
-    monkeypatch.setattr(explorer, "EXPLORER_BYTES", 11_000)
+    monkeypatch.setattr(explorer, "EXPLORER_BYTES", 13_000)
     data = explorer_data(render_report(results["stores"]))
-    assert data["charts"]["stride"] > 1 and len(explorer.script_json(data)) < 11_000
+    assert data["charts"]["stride"] > 1 and len(explorer.script_json(data)) < 13_000
 
 
 def test_the_histogram_spreads_series_that_are_all_far_better_than_the_baseline(results):

@@ -19,7 +19,7 @@ import pyarrow as pa
 from foresift.arrays import Floats, Ints
 from foresift.report.effects_view import largest_parts, lift_range, lifts_of
 from foresift.report.series_tables import Run, date_labels
-from foresift.report.wording import fine_percent, missing, shorten, visible
+from foresift.report.wording import fine_percent, joined, missing, number, shorten, visible
 from foresift.results.outlook import Outlook
 from foresift.results.scans import numbered, positions, rows_of
 from foresift.results.steps import by_step, effects_by_step, past_values
@@ -31,7 +31,7 @@ MOST_DRAWN = 2_000
 EXPLORER_BYTES, LIST_BYTES = 11_500_000, 3_000_000
 """For all the data, and for the list once every series that is drawn is in it."""
 MOST_POINTS, OVERVIEW_POINTS = 1_200, 100
-MOST_NOTES, MOST_LIFTS = 3, 8
+MOST_NOTES, MOST_LIFTS = 3, 6
 _NUMBER_BYTES, _DATE_BYTES = 16 / 3, 20
 
 
@@ -54,7 +54,7 @@ def explorer_of(run: Run, outlook: Outlook, attention: pa.Table, detailed: list[
     order = list(dict.fromkeys([*largest[:half], *flagged, *largest[half:]]))
     count = len(order) if (~outlook.is_total).sum() <= MOST_DRAWN else MOST_DRAWN
     drawn = np.array([series for series in order[:count] if outlook.has_forecast[series]], int)
-    listing = _Listing(outlook, attention, drawn, detailed)
+    listing = _Listing(run, outlook, attention, drawn, detailed)
     listed = listing.fill(order, count)
     data = {
         "rows": listing.rows,
@@ -80,7 +80,7 @@ class _Listing:
     share is a position in `words`."""
 
     def __init__(
-        self, outlook: Outlook, attention: pa.Table, drawn: Ints, detailed: list[str]
+        self, run: Run, outlook: Outlook, attention: pa.Table, drawn: Ints, detailed: list[str]
     ) -> None:
         self.rows: list[list[Any]] = []
         self.words: dict[str, int] = {}
@@ -89,12 +89,10 @@ class _Listing:
         self._notes: dict[str, list[tuple[int, str, str]]] = defaultdict(list)
         for rank, row in enumerate(attention.to_pylist()):
             self._notes[row["unique_id"]].append((rank, row["kind"], row["message"]))
-        self._lifts: dict[str, list[str]] = defaultdict(list)
-        if (lifts := lifts_of(outlook, list(self._slots))) is not None:
-            for lift in lifts.sort_values("relative", key=abs, ascending=False).itertuples():
-                ends = lift_range(lift.relative_lo, lift.relative_hi)
-                said = f"{shorten(lift.driver, 40)} {fine_percent(lift.relative, '+')} ({ends})"
-                self._lifts[lift.unique_id].append(said)
+        self._asides = [
+            _lifts(outlook, list(self._slots)),
+            _totals(run, outlook, list(self._slots)),
+        ]
 
     def fill(self, order: list[int], least: int) -> list[int]:
         """List the first `least` series, and as many more as fit. Returns those listed."""
@@ -111,7 +109,7 @@ class _Listing:
                 notes[0][0] if notes else None,
                 self._word(notes[0][1] if notes else ""),
                 [self._word(message) for _, _, message in notes[:MOST_NOTES]],
-                self._word(", ".join(self._lifts.get(name, [])[:MOST_LIFTS])),
+                [self._word(aside[name]) for aside in self._asides if name in aside],
                 self._slots.get(name),
                 self._details.get(name),
             ]
@@ -125,6 +123,27 @@ class _Listing:
         text = visible(shorten(text, 400))
         self._size += 0 if text in self.words else len(text.encode())
         return self.words.setdefault(text, len(self.words))
+
+
+def _lifts(outlook: Outlook, ids: list[str]) -> dict[str, str]:
+    said: dict[str, list[str]] = defaultdict(list)
+    if (lifts := lifts_of(outlook, ids)) is not None:
+        for lift in lifts.sort_values("relative", key=abs, ascending=False).itertuples():
+            size, ends = fine_percent(lift.relative, "+"), (lift.relative_lo, lift.relative_hi)
+            said[lift.unique_id].append(f"{shorten(lift.driver, 40)} {size} ({lift_range(*ends)})")
+    lead = "Lift where it applies, with its 95% interval"
+    return {name: f"{lead}: {joined(texts, MOST_LIFTS)}." for name, texts in said.items()}
+
+
+def _totals(run: Run, outlook: Outlook, ids: list[str]) -> dict[str, str]:
+    said: dict[str, list[str]] = defaultdict(list)
+    for row in rows_of(outlook.tables, ids, ["totals"])["totals"].to_pylist():
+        text = f"{number(row['forecast'])} in the first {run.periods(row['steps'])}"
+        for level in run.levels[:1]:
+            low, high = (number(row[f"forecast-{side}-{level}"]) for side in ("lo", "hi"))
+            text += f" ({level}% interval {low} to {high})"
+        said[row["unique_id"]].append(text)
+    return {name: f"Expected sums: {joined(texts, 4)}." for name, texts in said.items()}
 
 
 def _below(run: Run, outlook: Outlook, listed: list[int]) -> dict[int, dict[str, list[int]]]:

@@ -26,7 +26,7 @@ def fit_passed(run: Run, tests: pd.DataFrame) -> list[str]:
         return ["Goodness of fit cannot be tested, since there are too few errors that vary."]
     lowest = _relation(tests.p_adjusted.min())
     verdict = f"no test rejects the decision at {run.level} (p {lowest})"
-    return [f"Goodness of fit: {verdict}, so its errors show no pattern."]
+    return [f"Goodness of fit: {verdict}, so its errors have no clear pattern."]
 
 
 def fit_warnings(run: Run, tests: pd.DataFrame) -> list[str]:

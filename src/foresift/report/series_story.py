@@ -178,7 +178,8 @@ def _backtest(evidence: SeriesTables) -> list[str]:
     sentence = f"The backtest has {plural(own.n.max(), 'origin')}{scale}. Its mean absolute error"
     sentence += f" (MAE) is {number(own.mae.mean())}"
     sentence += "." if missing(relative) else f", {compared(relative, run.baseline)}."
-    sentence += "" if missing(own.mase.mean()) else f" MASE is {ratio(own.mase.mean())}."
+    if not missing(mase := own.mase.mean()):
+        sentence += f" That is {ratio(mase)} times the history's mean change over a season (MASE)."
     if run.loss in ("qlike", "pinball"):
         sentence += f" Its {LOSS_NAMES[run.loss]} is {number(own[run.loss].mean())}."
     return [sentence]

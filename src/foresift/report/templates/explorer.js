@@ -1,6 +1,6 @@
 // A panel's list of series, and the view of the one that is open. explorer.py writes the data.
 const PAGE = innerWidth < 900 ? 8 : 20;
-const FIELDS = "name sum change wape bias baseline model rank kind notes lifts slot detail".split(
+const FIELDS = "name sum change wape bias baseline model rank kind notes asides slot detail".split(
   " ",
 );
 
@@ -106,10 +106,7 @@ function drawings(data, row, pixels) {
     const title = "What each effect adds to the level";
     shown.push(chart({ title, note, size: "wide", marks: stacked(parts), dates: coming, ticks }));
   }
-  if (row.lifts)
-    shown.push(
-      element("p", "aside", `Lift where it applies, with its 95% interval: ${row.lifts}.`),
-    );
+  shown.push(...row.asides.map((aside) => element("p", "aside", data.words[aside])));
   if (span) {
     const [first, periods, count] = span;
     const ends = Object.assign(Array(count).fill(""), { 0: first, [count - 1]: dates[from - 1] });
@@ -195,7 +192,7 @@ function explore(explorer) {
   );
   const rows = data.rows.map((values, index) => {
     const row = Object.fromEntries(FIELDS.map((field, i) => [field, values[i]]));
-    for (const field of ["model", "kind", "lifts"]) row[field] = data.words[row[field]];
+    for (const field of ["model", "kind"]) row[field] = data.words[row[field]];
     const text = [row.name, row.model, row.kind, ...row.notes.map((note) => data.words[note])];
     return { ...row, below: data.below[index], text: text.join("\n").toLowerCase() };
   });
