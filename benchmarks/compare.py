@@ -9,6 +9,7 @@ import resource
 import subprocess
 import sys
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -17,11 +18,15 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 import foresift
+from foresift.judging.judge import judge
+from foresift.settings.comparing import CompareSettings
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from judging.contests import SCHEDULES, contest  # noqa: E402
 
 HORIZON, SERIES_IN_PIECE = 28, 1000
+PANELS_OF_SCHEDULE, SETTINGS = 100, CompareSettings()
+TESTS = ("comparisons", "overall_comparisons", "panel_comparisons", "confidence_set")
 
 
 def write_table(path: Path, rows: int, forecasters: int, cutoffs: int) -> int:
@@ -60,17 +65,21 @@ def level(panels: int) -> None:
     for name, schedule in SCHEDULES.items():
         shares = []
         for seed in range(panels):
-            generator = np.random.default_rng(seed)
-            table, _ = contest({"a": 1, "b": 1}, 5, schedule(generator), 6, common=1, seed=seed)
-            result = foresift.compare(table)
-            panel = result.panel_comparisons.set_index("h").p_value < 0.05
+            cutoffs = schedule(np.random.default_rng(seed // PANELS_OF_SCHEDULE))
+            table, _ = contest({"a": 1, "b": 1}, 5, cutoffs, 6, common=1, seed=seed)
+            if seed % PANELS_OF_SCHEDULE == 0:  # reading takes longer than testing
+                entries = foresift.compare(table).entries
+            columns = {name: table[name].to_numpy() for name in "ab"}
+            tables = judge(replace(entries, actuals=table.y.to_numpy(), columns=columns), SETTINGS)
+            rejected = {name: tables[name]["p_value"].to_numpy() < 0.05 for name in TESTS}
+            panel = rejected["panel_comparisons"]
             shares.append(
                 {
-                    "step": (result.comparisons.p_value < 0.05).mean(),
-                    "all steps": (result.overall_comparisons.p_value < 0.05).mean(),
+                    "step": rejected["comparisons"].mean(),
+                    "all steps": rejected["overall_comparisons"].mean(),
                     "panel, step": panel[1:].mean(),
                     "panel, all steps": panel[0],
-                    "confidence set": 2 * (~result.confidence_set.included).mean(),
+                    "confidence set": 2 * rejected["confidence_set"].mean(),  # one of two goes
                 }
             )
         rates[name] = pd.DataFrame(shares).mean()
@@ -83,7 +92,7 @@ if __name__ == "__main__":
     parser.add_argument("--rows", type=int, default=10_000_000)
     parser.add_argument("--forecasters", type=int, default=5)
     parser.add_argument("--cutoffs", type=int, default=26)
-    parser.add_argument("--panels", type=int, default=2000)
+    parser.add_argument("--panels", type=int, default=1000)
     given = parser.parse_args()
     if given.part == "scale":
         scale(given.rows, given.forecasters, given.cutoffs)

@@ -57,6 +57,7 @@ def _verdict(summary: Values, settings: Values) -> str:
     if test is None or test["verdict"] == "no difference":
         return f"{leader} and {opponent} are equally accurate: their errors are the same."
     size = f"its {LOSS_NAMES[settings['loss']]} is {_change(test['difference'])} {opponent}'s"
+    size += " on average over the series and steps"
     if test["p_adjusted"] is None:
         cause = test["verdict"].removeprefix("not testable: ").replace("origins", "cutoffs")
         return f"{leader} leads, and {size}, but that cannot be tested: {cause}."
@@ -81,7 +82,7 @@ def _exceptions(summary: Values) -> list[str]:
     if total == 1:
         return []
     if not behind["count"]:
-        return [f"{opponent} is ahead of {leader} in none of the {total:,} series."]
+        return [f"{leader} is ahead of {opponent}, or level with it, in all {total:,} series."]
     surely = f"in {_named(clearly)}" if clearly["count"] else "in none"
     return [
         f"{opponent} is ahead of {leader} in {behind['count']:,} of the {total:,} series: "
@@ -142,4 +143,5 @@ def _left_out(summary: Values) -> list[str]:
     series = f" No row is left of {whole['count']:,} series: {_named(whole)}." * bool(
         whole["count"]
     )
-    return [f"Left out {count:,} of {count + summary['rows']:,} rows: {causes}.{series}"]
+    hint = " To keep more, name fewer `forecasters`." * any(summary["without_forecast"].values())
+    return [f"Left out {count:,} of {count + summary['rows']:,} rows: {causes}.{series}{hint}"]

@@ -13,6 +13,7 @@ from foresift.data.rivals import Offers
 from foresift.errors import DataError
 from foresift.hierarchy.structure import Structure
 from foresift.settings.rivals import Rival
+from foresift.timeline import Timeline
 
 
 def read_offers(
@@ -23,10 +24,15 @@ def read_offers(
     firsts = forecasts.first_rows()
     origins = replace(forecasts, columns={}).take(firsts)
     rows = origins.rows_in(panel, origins.origin_positions())
+    # Steps are the series' own dates, which may skip a market's holidays.
+    timeline, sizes = Timeline(panel, horizon), np.diff(firsts, append=len(column))
+    offsets = np.append(timeline.first_rows, len(timeline.stamps))
+    continued = replace(panel, stamps=timeline.stamps, offsets=offsets)
+    targets = forecasts.rows_in(continued, panel.calendar.positions(forecasts.stamps))
+    steps = targets - np.repeat(rows + horizon * _owners(panel, rows), sizes)
+    wanted = np.repeat(rows >= 0, sizes) & (targets >= 0) & (steps <= horizon)
     values = np.full((len(firsts), horizon), np.nan)
-    origin = np.repeat(np.arange(len(firsts)), np.diff(firsts, append=len(column)))
-    wanted = forecasts.steps <= horizon
-    values[origin[wanted], forecasts.steps[wanted] - 1] = column[wanted]
+    values[np.repeat(np.arange(len(firsts)), sizes)[wanted], steps[wanted] - 1] = column[wanted]
     if not (rows >= 0).any():
         raise DataError(
             f"No cutoff is a date of the data's series. The first row is for {origins.describe(0)},"
