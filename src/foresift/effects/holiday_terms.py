@@ -82,7 +82,9 @@ def holiday_terms(timeline: Timeline, series: int, rows: Ints) -> Iterator[Block
 def _around(timeline: Timeline) -> Spans:
     if timeline.by_day:
         return _AROUND_A_DAY
-    return _AROUND_A_MONTH if timeline.panel.calendar.kind == "months" else _AROUND_A_WEEK
+    if timeline.panel.calendar.kind == "months":
+        return _AROUND_A_MONTH
+    return _AROUND_A_WEEK | ({"two weeks before": (-14, -14)} if timeline.business else {})
 
 
 def _days_off(timeline: Timeline, series: int, rows: Ints) -> Iterator[Block]:
@@ -119,7 +121,9 @@ def _occasions(
         yield spanned(name, "before and after", days, around)
     # Within a day the rows cover a few weeks, and the days around earlier holidays.
     if not timeline.within_day:
-        yield spanned(EASTER, "weeks around", dates[EASTER], _AROUND_A_FEAST)
+        # Until Easter has moved, the weeks around it cannot be told from the spring.
+        terms, columns = spanned(EASTER, "weeks around", dates[EASTER], _AROUND_A_FEAST)
+        yield terms._replace(cycle=2 * timeline.year), columns
         for feast in holidays.feasts:
             days = first_days_of(holidays.days[region][holidays.which[region] == feast])
             name, key = holidays.names[feast], holidays.keys[feast]
