@@ -84,7 +84,7 @@ def test_drivers_is_short_for_regressors_that_are_known_in_advance():
 
 
 def test_coming_values_that_would_go_unused_get_a_warning(loaded):
-    table = monthly([1, 2, 3, 4, 5, 6, np.nan], price=range(1, 8), promo=0)
+    table = monthly([1, 2, 3, 4, 5, 6, np.nan], price=range(1, 8), promo=[0, 1] * 3 + [0])
     (warning,) = loaded(table, 1, regressors="price").report.warnings
     assert "'price' in the last rows" in warning and "`drivers: [price]`" in warning
     future = plan(price=[1], promo=[1])

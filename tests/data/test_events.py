@@ -93,7 +93,7 @@ def test_the_report_names_the_files_of_the_plan_and_the_events(loaded, saved):
 
 
 def test_a_file_is_read_as_any_other(loaded, saved):
-    text = "Calendar 2024\n\nEvent;From;To;Closed\nLa\xa0Fête;02.01.2024;13.01.2024;\n;04.01.2024;;yes\n"
+    text = "Plan\n\nEvent;From;To;Closed\nLa\xa0Fête;02.01.2024;13.01.2024;\n;04.01.2024;;yes\n"
     panel = loaded(history(periods=4), 1, events=saved(text, "events.csv", "cp1252")).panel
     assert shares(panel, "events=La Fête") == [0, 1, 1, 1, 1]
     assert shares(panel, "declared closure") == [0, 0, 0, 1, 0]

@@ -63,8 +63,13 @@ def future_regressors(
     given, facts = None, list[dict[str, Any]]()
     if spaced.outside.regressors is not None:
         is_planned = (np.nan_to_num(spaced.outside.regressors) != 0).any(axis=0)
-        planned_names = compress(columns_of(drivers).values(), is_planned)
-        _warn_of_unused_plan(planned_names, "the last rows", settings, notes)
+        # `known: past` may be written out for a column that is published ahead of the target.
+        undecided = (
+            name
+            for name in compress(columns_of(drivers).values(), is_planned)
+            if "known" not in settings.options_of(name).model_fields_set
+        )
+        _warn_of_unused_plan(undecided, "the last rows", notes)
     if settings.plan_source is not None:
         if not ahead:
             raise DataError(
@@ -140,14 +145,8 @@ def _wanted(
     return tuple(one for one in new if one.name not in faults)
 
 
-def _warn_of_unused_plan(
-    names: Iterable[str], place: str, settings: ReadSettings, notes: Notes
-) -> None:
-    """Unless `known: past` is written out, as for a column that is published ahead of `y`."""
-    unused = [
-        n for n in dict.fromkeys(names) if "known" not in settings.options_of(n).model_fields_set
-    ]
-    if unused:
+def _warn_of_unused_plan(names: Iterable[str], place: str, notes: Notes) -> None:
+    if unused := list(dict.fromkeys(names)):
         notes.warn(
             f"The coming values of {listed(unused)} in {place} are not used. If they are known in "
             f"advance, set `drivers: [{', '.join(unused[:8])}]`."
@@ -220,7 +219,7 @@ def _read_future(
         raise DataError("No column holds dates like those of the data. Add one.")
     labels = id_texts(_labels(table, id_names), aside)
     offered = (name for name in {*drivers} - {*ahead} if table.matches(name))
-    _warn_of_unused_plan(sorted(offered), "the `future` table", settings, notes)
+    _warn_of_unused_plan(sorted(offered), "the `future` table", notes)
     columns = {name: table.find(name, "regressors") for name in names}
     reader = NumberReader(table, [*columns.values()], own, aside)
     planned, numbers = read_regressors(columns, reader, own, aside)

@@ -33,20 +33,35 @@ def with_planned(
         rows = [event.as_row() for event in events]
     if panel.categories and settings.category_rule() == "shrunk":
         panel = by_first_date(panel)
-    _warn_of_unseen(panel, notes)
+    _warn_of_unseen(panel, settings, notes)
     return panel, rows
 
 
-def _warn_of_unseen(panel: Panel, notes: Notes) -> None:
+def _warn_of_unseen(panel: Panel, settings: ReadSettings, notes: Notes) -> None:
+    """Of a plan about which the history of no series says anything."""
     if panel.regressors is None or panel.future is None:
         return
-    unseen = [
-        name
-        for place, name in enumerate(panel.regressor_names)
-        if name in panel.categories
-        and (panel.future[..., place] > 0).any()
-        and not panel.regressors[:, place].any()
-    ]
+    unseen = []
+    for place, name in enumerate(panel.regressor_names):
+        past, plan = panel.regressors[:, place], panel.future[panel.lengths > 0, :, place]
+        if name == CLOSURE:
+            if (plan % 1).any() and not (past % 1).any():
+                notes.warn(
+                    "`events` closes a part of a period, which has never happened, so the loss is "
+                    "unknown and the forecast leaves it out."
+                )
+        elif name in panel.categories:
+            unseen += [name] * bool((plan > 0).any() and not past.any())
+        elif not settings.options_of(name).transform:
+            low, high = np.fmin.reduce(past), np.fmax.reduce(past)
+            # The regression follows a driver as far outside its range as that is wide.
+            beyond = plan[(plan < 2 * low - high) | (plan > 2 * high - low)]
+            if len(beyond):
+                seen = f"from {low:.6g} to {high:.6g}" if low < high else f"{low:.6g}"
+                notes.warn(
+                    f"'{name}' is planned as {beyond[0]:.6g} but has always been {seen}, so the "
+                    "effect of that is unknown. Check the plan and its units."
+                )
     if unseen:
         notes.warn(f"{listed(unseen)} is planned but never happened, so its effect is unknown.")
 

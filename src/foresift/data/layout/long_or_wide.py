@@ -83,7 +83,7 @@ def _read_down(table: Table, settings: ReadSettings, declared: list[str], notes:
     outer = table.columns[: table.columns.index(time[0])] if len(time) == 1 else []
     if any(map(roles.has_blanks, outer)):
         table = without_outline(table, [*outer, time[0].as_text()], notes)
-    regressors = find_regressors(table, declared)
+    regressors = find_regressors(table, declared, settings.drivers)
     labels = roles.given_id(table, settings)
     names, wanted = list(as_list(settings.target) or ()), settings.series
     is_unknown = len(names) == 1 and not table.matches(names[0])

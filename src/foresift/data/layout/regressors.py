@@ -16,10 +16,14 @@ MOST_CATEGORIES = 500
 """Each has a column, and the regression's time grows with the cube of their number."""
 
 
-def find_regressors(table: Table, names: list[str]) -> dict[str, Column]:
+def find_regressors(table: Table, names: list[str], drivers: tuple[str, ...]) -> dict[str, Column]:
     """By declared name: its column. A candidate's `campaign=TV` declares `campaign`."""
     declared = (name if table.matches(name) else name.partition("=")[0] for name in names)
-    return {name: table.find(name, "regressors") for name in declared if name != "all"}
+    return {
+        name: table.find(name, "drivers" if name in drivers else "regressors")
+        for name in declared
+        if name != "all"
+    }
 
 
 def read_regressors(

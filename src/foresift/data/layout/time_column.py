@@ -42,6 +42,8 @@ from foresift.errors import DataError
 from foresift.settings.base import as_list
 from foresift.settings.reading import ReadSettings
 
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
+
 
 def column_kind(column: Column, declared_missing: tuple[str, ...] = ()) -> str:
     """What a column mostly holds: date, number, text or empty."""
@@ -267,6 +269,9 @@ def read_column(
     if settings.date_format not in (None, "serial", "unix", "counter"):
         column = column.as_text()
         found = dates.read_with_pattern(column.cells, str(settings.date_format))
+        if (found.stamps == NO_DATE).all() and any(map(_ISO_DATE.match, column.sample())):
+            # Such as a workbook's own dates, which need no pattern.
+            found = dates.read_texts(column.cells, settings, notes, within_day)
     elif column.codes is None and _distinct(column) == min(len(column), 100_000):
         numbers = floats_of(column.cells)
         return date_numbers.read_numbers(numbers, column.name, settings, notes, stored=True)
