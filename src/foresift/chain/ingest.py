@@ -29,8 +29,7 @@ def ingest(settings: Settings, data: Any = None) -> Ingested:
     """Read `data`, or the settings' own."""
     dataset = load_nodes(data, settings, settings, settings.horizon)
     # With the rows of its events, a record needs no other file.
-    settings = settings.model_copy(update={"events": dataset.events})
-    plan = make_plan(settings, dataset.panel)
+    plan = make_plan(settings.model_copy(update={"events": dataset.events}), dataset.panel)
     if settings.horizon is None and known_ahead(dataset.panel.regressor_names, settings).any():
         dataset = load_nodes(data, settings, settings, plan.horizon)
     if plan.single:

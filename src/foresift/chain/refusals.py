@@ -30,7 +30,3 @@ def refuse_series(plan: Plan, panel: Panel) -> Panel:
     if problems and plan.single:
         raise DataError(f"series '{panel.ids[0]}': {problems[0]}")
     return panel.without(problems) if problems else panel
-
-
-def without_series(panel: Panel, problems: dict[int, str]) -> Panel:
-    return panel.without(problems)

@@ -6,7 +6,6 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from foresift.chain.ingest import Ingested
-from foresift.chain.refusals import without_series
 from foresift.data.report import listed
 from foresift.errors import DataError, ForesiftError, SettingsError
 from foresift.hierarchy.aggregation import parts_of, with_totals
@@ -180,7 +179,7 @@ def read_through_gate(settings: Settings, accept_data: bool = False) -> Ingested
     logger.warning("%s take no part in this selection: %s", listed(hold.series, 3), hold.reason)
     panel = parts_of(panel) if settings.hierarchy else panel
     held = {i: "Its data is held back." for i, name in enumerate(panel.ids) if name in hold.series}
-    panel = without_series(panel, held)
+    panel = panel.without(held)
     return replace(
         ingested, panel=with_totals(panel, settings.hierarchy) if settings.hierarchy else panel
     )

@@ -53,6 +53,12 @@ def _data(manifest: Mapping[str, Any]) -> dict[str, Any]:
     return {
         "Source": source["source"],
         "Source SHA-256": source["source_sha256"],
+        **{
+            f"{title}{suffix}": source.get(f"{key}{ending}") or ""
+            for title, key in (("Plan", "future"), ("Events", "events"))
+            for suffix, ending in (("", ""), (" SHA-256", "_sha256"))
+            if source.get(key)
+        },
         "Cleaned SHA-256": data["sha256"],
         "Columns": ", ".join(columns),
         "Regressors": ", ".join(data["regressors"]),

@@ -161,6 +161,10 @@ class Fitted:
             # A database's dates name no zone of their own.
             fixed["timezone"] = self.task["timezone"]
         dataset = load_nodes(data, reading.model_copy(update=fixed), own, own.horizon, self.known)
+        zone = self.task["timezone"]
+        if zone and not reading.timezone and dataset.panel.calendar.timezone not in (None, zone):
+            # The same instants, on the clock that the models know.
+            return self.read(data, reading.model_copy(update={"timezone": zone}))
         calendar = dataset.panel.calendar
         for key, found in (("frequency", calendar.name), ("timezone", calendar.timezone)):
             if found != self.task[key]:

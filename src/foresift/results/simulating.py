@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 from foresift.chain.paths import sample_paths
-from foresift.chain.refusals import without_series
 from foresift.environment import one_blas_thread
 from foresift.errors import DataError, SettingsError
 from foresift.hierarchy.structure import Structure
@@ -26,7 +25,7 @@ def simulate(result: Contents, paths: int, seed: int | None) -> pd.DataFrame:
     if panel is None:
         raise DataError("The record was written without its data, so it cannot be simulated.")
     failed = np.flatnonzero(~np.isin(panel.ids, fitted.ids)).tolist()
-    panel = without_series(panel, dict.fromkeys(failed, "It has no forecast."))
+    panel = panel.without(dict.fromkeys(failed, "It has no forecast."))
     structure = Structure.of(panel.keys).keeping(panel.lengths > 0) if fitted.reconciling else None
     with one_blas_thread():
         final = fitted.refit(panel, check=False)
