@@ -121,6 +121,8 @@ def test_a_forecast_that_moves_is_flagged_with_its_cause():
     assert {name for name, flag in operator.flags().items() if flag} == {"east/s00"}
     (note,) = operator.verdict.notes
     assert "'campaign=TV' for 2023-06-04 was 0 and is now 1" in note.message
+    operator.deliver(sales, plan.assign(campaign=plan["campaign"].mask(added, "TV")))
+    assert operator.flags()["east/s00"] == "moved"  # a rerun does not clear it
 
 
 def test_a_peak_that_has_passed_is_let_through_but_a_wild_value_is_not():

@@ -156,10 +156,11 @@ def read_through_gate(settings: Settings, accept_data: bool = False) -> Ingested
     if accept_data or not known_source(Store(), str(settings.name))[0]:
         return ingested
     try:
-        with ForecastRun(settings, None, dry_run=True) as run:
-            run.find_champion()
-            with_retries(run.read)
-            run.monitor()
+        # It writes nothing, and so need not wait for a forecast that is running.
+        run = ForecastRun(settings, None, dry_run=True)
+        run.find_champion()
+        with_retries(run.read)
+        run.monitor()
     except (ModelError, DataError, StoreDown) as error:
         # A selection is the remedy for a job that has no champion, or has outgrown it.
         logger.warning("the data is not checked before this selection: %s", error)

@@ -1,6 +1,7 @@
 """How a job's issued forecasts have done, against its data as it is now."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -18,10 +19,13 @@ from foresift.production.registry import scratch_folder
 from foresift.production.scoring import with_actuals
 from foresift.production.table_file import read_issued
 from foresift.settings.schema import Settings
-from foresift.tables import to_frame
+from foresift.tables import to_frame, words
+from foresift.tracking.faults import StoreDown
 from foresift.tracking.store import Store
 
 PERIODS = {"day": "D", "week": "W", "month": "M", "quarter": "Q", "year": "Y"}
+RECENT_RUNS = 30
+"""Few enough to download at every forecast."""
 MOST_PERIODS = 31
 """By default, time is divided as finely as gives no more rows than this."""
 
@@ -46,6 +50,17 @@ def scored_forecasts(
         scored = scored[~scored[FLAG].str.contains("seen", na=False)]
     has_totals = bool(champion.settings.hierarchy)
     return scored.assign(is_total=scored["unique_id"].map(is_total).astype(bool) & has_totals)
+
+
+def recent_accuracy(
+    store: Store | None, panel: Panel, champion: Models, settings: Settings
+) -> pa.Table:
+    """By series, for a workbook. It is empty while MLflow is down."""
+    with suppress(StoreDown):
+        if store and len(scored := scored_forecasts(store, panel, champion, settings, RECENT_RUNS)):
+            table = accuracy_table(scored, "series").rename(columns={"series": "unique_id"})
+            return pa.Table.from_pandas(table)
+    return pa.table({"unique_id": words([])})
 
 
 def _issued_by(store: Store, run_id: str, dates: pa.DataType) -> pa.Table | None:

@@ -18,7 +18,8 @@ from foresift.data.panel import Panel
 from foresift.evaluation.forecasts import normal_deviation
 from foresift.production.alerts import Alert, are_many
 from foresift.production.delivery import Delivery
-from foresift.production.rows import instants, over_series, rows_at, series_in
+from foresift.production.issued import FLAG
+from foresift.production.rows import by_series, instants, over_series, rows_at, series_in
 from foresift.settings.reading import CLOSURE
 
 OTHER_UNIT = 4
@@ -233,3 +234,16 @@ def share_moved(latest: pa.Table, forecasts: pa.Table) -> float:
     last = Expected.at(latest, ids, series_in(ids, forecasts), instants(forecasts["ds"])).value
     size = np.nansum(np.abs(last))
     return float(np.nansum(np.abs(forecasts["forecast"].to_numpy() - last)) / size) if size else 0.0
+
+
+def flags_of_unchanged(latest: pa.Table, forecasts: pa.Table) -> dict[str, list[str]]:
+    """By series whose forecasts are the last ones again: the flags that those had."""
+    if FLAG not in latest.column_names:
+        return {}
+    ids = forecasts["unique_id"].unique().to_pylist()
+    series = series_in(ids, forecasts)
+    last = Expected.at(latest, ids, series, instants(forecasts["ds"])).value
+    has_changed = np.bincount(series, ~np.isclose(forecasts["forecast"].to_numpy(), last, 1e-9, 0))
+    same = [name for name, changed in zip(ids, has_changed, strict=True) if not changed]
+    flags = latest[FLAG].take(by_series(same, latest)).to_pylist()
+    return {name: flag.split() for name, flag in zip(same, flags, strict=True) if flag}

@@ -22,11 +22,11 @@ from foresift.data.storage import fingerprint
 from foresift.environment import usable_cores
 from foresift.errors import ForesiftError, SettingsError
 from foresift.production import as_of, ledger, scoring
-from foresift.production.accuracy import accuracy_table, scored_forecasts
+from foresift.production.accuracy import recent_accuracy
 from foresift.production.alerts import Alert, Hold, alert_table
 from foresift.production.champion_changes import JUDGED_TAG, VERSION_TAG, challenge, recorded
 from foresift.production.gate import Gate, first_ledger, read_delivery
-from foresift.production.issued import stamped
+from foresift.production.issued import by_steps, stamped
 from foresift.production.jobs import WHAT_IF_TAG, latest_selection, sources_of
 from foresift.production.models import ModelError
 from foresift.production.notifying import News, news_of
@@ -35,7 +35,6 @@ from foresift.production.registry import Registry
 from foresift.production.table_file import write_table
 from foresift.settings.notify import AlertKind
 from foresift.settings.schema import Settings
-from foresift.tables import words
 from foresift.tracking.faults import StoreDown, StoreError, StoreRefused
 from foresift.tracking.recording import DATA_TAG, as_params
 from foresift.tracking.spool import Place, TrackedRun, now, waiting
@@ -49,9 +48,7 @@ logger = logging.getLogger(__name__)
 MOST_ROWS_IN_CSV = 100_000
 LONGEST_OUTAGE_HOURS = 24
 """An outage is alerted once a run has waited this long for upload."""
-RUNS_IN_WORKBOOK = 30
-"""A workbook shows the accuracy of so many runs, each of which is a download."""
-HELD_TAG = "foresift.held"
+HELD_TAG, _SOURCE_TAG = "foresift.held", "foresift.source_sha256"
 
 
 @dataclass(frozen=True)
@@ -167,9 +164,8 @@ class ForecastRun:
     def read(self) -> None:
         logger.info("Reading %s", " and ".join(self._sources.values()))
         self._dataset = dataset = read_delivery(self.champion, self.settings)
-        self._data = fingerprint(dataset.panel)
-        self.run.entry.tags |= {DATA_TAG: self._data, VERSION_TAG: str(self.version.number)}
-        self.run.entry.tags["foresift.source_sha256"] = dataset.report.source_sha256
+        tags = {DATA_TAG: fingerprint(dataset.panel), _SOURCE_TAG: dataset.report.source_sha256}
+        self.run.entry.tags |= tags | {VERSION_TAG: str(self.version.number)}
 
     def monitor(self) -> None:
         """Check the input."""
@@ -227,30 +223,21 @@ class ForecastRun:
         if not self._dry_run:
             self._kept = self._attach("forecasts", self.issued)
             if verdict.totals:
-                self._attach("totals", _by_steps(verdict.totals))
+                self._attach("totals", by_steps(verdict.totals))
             if len(verdict.held):
                 self._attach("held", stamped(verdict.held, moment))
         if output is None or not len(self.issued):
             return
         if output.is_workbook:
-            totals, accuracy = verdict.totals and _by_steps(verdict.totals), self._accuracy()
+            store = None if self.run.fault else self.run.store
+            accuracy = recent_accuracy(store, self._dataset.panel, self.champion, self.settings)
             has_top = self.gate.delivery.has_totals
-            self._output = write_sheets(output, verdict, self.issued, totals, accuracy, has_top)
+            self._output = write_sheets(output, verdict, self.issued, accuracy, has_top)
         else:
             rest = verdict.spared, self._lock_seconds
             self._output = write_output(output, self.job, self.issued, *rest)
             if output.totals and verdict.totals:
                 write_output(output.of_totals(), self.job, stamped(verdict.totals, moment), *rest)
-
-    def _accuracy(self) -> pa.Table:
-        """By series, of the latest runs that MLflow has."""
-        with suppress(StoreDown):
-            if self.run.fault is None:
-                job = self._dataset.panel, self.champion, self.settings
-                if len(scored := scored_forecasts(self.run.store, *job, RUNS_IN_WORKBOOK)):
-                    table = accuracy_table(scored, "series").rename(columns={"series": "unique_id"})
-                    return pa.Table.from_pandas(table)
-        return pa.table({"unique_id": words([])})
 
     def track(self) -> Forecast:
         run, verdict, news = self.run, self._verdict, self._news
@@ -261,8 +248,10 @@ class ForecastRun:
             late = [] if was_down else self._tracking_alerts()
             alerts, news = [*alerts, *late], news._replace(alerts=[*news.alerts, *late])
         kinds = {alert.kind for alert in alerts}
-        # Selecting again on the same data would only choose the same models.
-        is_new = self._selection and self._selection.data.tags.get(DATA_TAG) != self._data
+        # Selecting again on the same data would only choose the same models. A selection pads
+        # a hierarchy's series in its own way, so there the source is compared.
+        tag = _SOURCE_TAG if self.gate.delivery.has_totals else DATA_TAG
+        is_new = self._selection and self._selection.data.tags.get(tag) != run.entry.tags[tag]
         is_distrusted = hold and (
             "suspect" in kinds and self.settings.monitoring.hold_suspect and not self._accept_data
         )
@@ -278,7 +267,7 @@ class ForecastRun:
             wants_selection=may_help and not kinds.isdisjoint(self.settings.monitoring.reselect_on),
             selection_may_help=may_help,
             hold=hold,
-            totals=verdict.totals and _by_steps(verdict.totals),
+            totals=verdict.totals and by_steps(verdict.totals),
             notes=verdict.notes,
             news=news,
             sources=self._sources,
@@ -322,9 +311,3 @@ class ForecastRun:
             raise StoreError(
                 f"cannot write to {self.run.store.home}: {error.strerror}. Free some space there."
             ) from None
-
-
-def _by_steps(totals: pa.Table) -> pa.Table:
-    """With the columns that a selection's totals have."""
-    numbers = [name for name in totals.column_names if name.startswith("forecast")]
-    return totals.select(["unique_id", "h", *numbers]).rename_columns({"h": "steps"})

@@ -5,7 +5,7 @@ It needs neither MLflow nor Prefect. What it remembers between runs is the ledge
 
 import warnings
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from itertools import compress
 from typing import Any
@@ -23,7 +23,13 @@ from foresift.production.alerts import OF_THE_MODELS, Alert, Hold, are_many, hol
 from foresift.production.delivery import Delivery
 from foresift.production.draft import Draft, make_draft
 from foresift.production.driver_checks import Plan, with_plan
-from foresift.production.expectations import Sizes, move_alerts, new_value_alerts, share_moved
+from foresift.production.expectations import (
+    Sizes,
+    flags_of_unchanged,
+    move_alerts,
+    new_value_alerts,
+    share_moved,
+)
 from foresift.production.issued import FLAG
 from foresift.production.ledger import Ledger, calendar_of, joined
 from foresift.production.mismatch import mismatches
@@ -35,6 +41,8 @@ from foresift.tables import text
 
 TOLERATED_MOVE = 0.25
 """Doubtful drivers hold a forecast back if it has moved by more than this share since the last."""
+_OF_ONE_RUN = {"revised", "suspect", "unusual", "drivers", "surprise", "moved"}
+"""These findings rest on a comparison with the run before."""
 
 
 @dataclass(frozen=True)
@@ -136,14 +144,18 @@ class Gate:
         if self._left_out(hold) != draft.left_out:
             draft = self._draft(hold, mapper)
         alerts += draft.notes
+        flagged: list[tuple[str, str]] = [(alert.unique_id, alert.kind) for alert in alerts]
+        # A rerun finds nothing new, but its forecasts are as doubtful as they were.
+        for name, kinds in flags_of_unchanged(self._before.latest, draft.forecasts).items():
+            flagged += [(name, kind) for kind in kinds if kind in _OF_ONE_RUN]
         hold = self._widened(hold, draft, alerts)
         held = hold.series if hold else []
-        made = _flagged(draft.forecasts, alerts)
+        made = _with_flags(draft.forecasts, flagged)
         forecasts = without(made, held)
         ledger = self._ledger(draft, forecasts, self._distrusted(hold, draft), waiting, errors)
         return Verdict(
             forecasts=forecasts,
-            totals=draft.totals and without(_flagged(draft.totals, alerts), held),
+            totals=draft.totals and without(_with_flags(draft.totals, flagged), held),
             held=only(made, held),
             spared=sorted(self._kept_ids(draft) - set(forecasts["unique_id"].unique().to_pylist())),
             alerts=_distinct([alert for alert in alerts if not alert.is_note]),
@@ -255,12 +267,12 @@ def _distinct(alerts: list[Alert]) -> list[Alert]:
     return list(firsts.values())
 
 
-def _flagged(table: pa.Table, alerts: Sequence[Alert]) -> pa.Table:
-    """With the kinds of the alerts and notes about each row's series, but not about its models."""
+def _with_flags(table: pa.Table, flagged: Iterable[tuple[str, str]]) -> pa.Table:
+    """`flagged` has the series and kind of each finding. Those about models are left out."""
     kinds = defaultdict(set)
-    for alert in alerts:
-        if alert.kind not in (*OF_THE_MODELS, "tracking"):
-            kinds[alert.unique_id].add(alert.kind)
+    for name, kind in flagged:
+        if kind not in (*OF_THE_MODELS, "tracking"):
+            kinds[name].add(kind)
     shared = kinds.pop("", set())
     flags = [" ".join(sorted(own | shared)) for own in (set(), *kinds.values())]
     distinct, codes = np.unique(flags, return_inverse=True)

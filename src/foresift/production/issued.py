@@ -56,6 +56,12 @@ def issued_totals(totals: pa.Table, forecasts: pa.Table) -> pa.Table:
     return pa.table({n: (totals if n in totals.column_names else table)[n] for n in names})
 
 
+def by_steps(totals: pa.Table) -> pa.Table:
+    """Issued totals with the columns that a selection's have."""
+    numbers = [name for name in totals.column_names if name.startswith("forecast")]
+    return totals.select(["unique_id", "h", *numbers]).rename_columns({"h": "steps"})
+
+
 def same_cutoff(earlier: pa.Table, forecasts: pa.Table) -> Flags:
     """By earlier row: its series is forecast again from the same cutoff."""
     ids = forecasts["unique_id"].unique().to_pylist()

@@ -9,7 +9,7 @@ from foresift.files import LONGEST_WAIT
 from foresift.production.alerts import alert_table
 from foresift.production.file_output import write_file, write_to_bucket
 from foresift.production.gate import Verdict
-from foresift.production.issued import HISTORY, OutputError
+from foresift.production.issued import HISTORY, OutputError, by_steps
 from foresift.production.ledger import joined
 from foresift.production.rows import only
 from foresift.settings.lifecycle import Output
@@ -40,7 +40,6 @@ def write_sheets(
     output: Output,
     verdict: Verdict,
     forecasts: pa.Table,
-    lead_times: pa.Table | None,
     accuracy: pa.Table,
     has_top: bool,
 ) -> str:
@@ -54,6 +53,7 @@ def write_sheets(
     held = set(verdict.hold.series if verdict.hold else ())
     alerts = sorted(verdict.alerts, key=lambda alert: alert.unique_id not in held)
     attention = alert_table([*alerts, *verdict.notes]).select(["unique_id", "kind", "message"])
+    lead_times = verdict.totals and by_steps(verdict.totals)
     try:
         write_workbook(output.path, forecast_sheets(rows, lead_times, attention, accuracy, has_top))
     except WorkbookError as error:
