@@ -49,14 +49,14 @@ def alive(processes):
 
 
 @contextmanager
-def serving(job, *others, cron="* * * * *"):
+def serving(job, *others, cron="* * * * *", log="serve.log"):
     """The process of the systemd unit's command, and its Prefect API."""
     job.receive(frame(a=autoregression(80)))
     job.configure(schedules={"forecast": cron, "timezone": "Asia/Kolkata"})
     line = re.search(r"ExecStart=\S+ (.*)", (DEPLOYMENTS / "foresift.service").read_text())[1]
     words = line.replace("/var/lib/foresift", str(job.folder)).split()
     command = [sys.executable, "-m", "foresift", *words, *others, "--port", 0]
-    log = job.folder / "serve.log"
+    log = job.folder / log
     with log.open("w") as file, background(command, stdout=file, stderr=file) as process:
         said = wait_until(lambda: re.search(r"Prefect: (\S+)", log.read_text()), PATIENCE, log)
         yield process, f"{said[1]}/api"
@@ -144,11 +144,87 @@ def test_a_job_that_hangs_starves_no_other_and_is_caught_up_once_after_a_kill(
         database.execute(f"UPDATE flow_run SET {times} WHERE deployment_id IN {its}", [stuck])
         database.execute(f"UPDATE deployment SET {earlier('created')} WHERE name = ?", [stuck])
     with serving(job, other, cron=weekly) as (process, api):
-        (run,) = wait_until(lambda: runs(stuck, "COMPLETED"), what="the catch-up run")
+        (run,) = wait_until(lambda: runs(stuck, "COMPLETED"), PATIENCE, "the catch-up run")
         assert "catch-up" in run["tags"] and len(runs(stuck, "CRASHED")) == 2
         due = [run["expected_start_time"] for run in runs(stuck, "SCHEDULED", "PENDING", "RUNNING")]
         assert all(moment > run["start_time"] for moment in due)
         assert not runs("other", "PENDING", "RUNNING", "COMPLETED")
+
+
+class SharedServer:
+    """A Prefect server of the user's own, and the job's forecast deployment on it."""
+
+    def __init__(self, job, monkeypatch):
+        self.job, self._port = job, free_port()
+        self.api = f"http://127.0.0.1:{self._port}/api"
+        self.weekly = f"0 0 * * {(time.gmtime().tm_wday + 4) % 7}"
+        monkeypatch.setenv("no_proxy", "127.0.0.1")
+        monkeypatch.setenv("PREFECT_SERVER_UI_ENABLED", "false")
+        job.select(frame(a=autoregression(80)))
+        monkeypatch.setenv("PREFECT_API_URL", self.api)
+        if "PREFECT_RUNNER_POLL_FREQUENCY" not in os.environ:
+            monkeypatch.setenv("PREFECT_RUNNER_POLL_FREQUENCY", "2")
+
+    @contextmanager
+    def up(self):
+        command = [sys.executable, "-m", "prefect", "server", "start", "--host", "127.0.0.1"]
+        quiet = dict.fromkeys(("stdout", "stderr"), subprocess.DEVNULL)
+        with background([*command, "--port", self._port], **quiet):
+            wait_until(lambda: fetch(f"{self.api}/health"), PATIENCE, "the Prefect server")
+            yield
+
+    def deployment(self):
+        return next(one for one in listed(self.api, "deployments") if one["schedules"])
+
+    def start_run(self):
+        url = f"{self.api}/deployments/{self.deployment()['id']}/create_flow_run"
+        while not (answer := httpx.post(url, json={}, timeout=60, trust_env=False)).is_success:
+            time.sleep(0.5)
+        return answer.json()["id"]
+
+    def state(self, run):
+        return listed(self.api, "flow_runs", flow_runs={"id": {"any_": [run]}})[0]["state_type"]
+
+    def outcome(self, run):
+        wait_until(lambda: self.state(run) not in ("SCHEDULED", "PENDING", "RUNNING"), PATIENCE)
+        return self.state(run)
+
+
+@pytest.mark.slow
+def test_a_rolling_deploy_neither_pauses_the_schedule_nor_ends_a_live_run(job, monkeypatch):
+    server = SharedServer(job, monkeypatch)
+    with server.up(), serving(job, cron=server.weekly) as (first, _), ExitStack() as stack:
+        with Store().lock(f"forecast {job.name}"):
+            run = server.start_run()
+            wait_until(lambda: server.state(run) == "RUNNING", PATIENCE, "a flow run")
+            stack.enter_context(serving(job, cron=server.weekly, log="second.log"))
+            time.sleep(15)  # longer than a run may be silent
+        outcome = server.outcome(run)
+        first.terminate()
+        first.wait(PATIENCE)
+        assert not server.deployment()["paused"] and server.deployment()["schedules"][0]["active"]
+        assert (outcome, server.outcome(server.start_run())) == ("COMPLETED", "COMPLETED")
+
+
+@pytest.mark.slow
+def test_a_run_that_dies_in_an_outage_gives_up_its_slot(job, monkeypatch):
+    """Without retries, the runner gives up on its server in seconds and not in minutes."""
+    server = SharedServer(job, monkeypatch)
+    monkeypatch.setenv("PREFECT_CLIENT_MAX_RETRIES", "0")
+    with ExitStack() as stack:
+        with Store().lock(f"forecast {job.name}"):
+            with server.up():
+                process, _ = stack.enter_context(serving(job, cron=server.weekly))
+                run = server.start_run()
+                wait_until(lambda: server.state(run) == "RUNNING", PATIENCE, "a flow run")
+            started = alive(psutil.Process(process.pid).children(recursive=True))
+            next(child for child in started if run in child.environ().values()).kill()
+            time.sleep(10)
+        with server.up():
+            with suppress(pytest.fail.Exception):
+                wait_until(lambda: server.state(run) == "CRASHED", 180)
+            assert process.poll() is None and server.outcome(server.start_run()) == "COMPLETED"
+            assert server.state(run) == "CRASHED"
 
 
 def test_systemd_accepts_the_unit(tmp_path):
