@@ -144,7 +144,7 @@ def test_a_share_levels_off_and_bounds_hold_its_intervals(freq, limit):
     curve = 1 / (1 + np.exp(-(np.arange(48) - 20) / 6))
     y = limit * (curve[:40] + np.random.default_rng(3).normal(0, 0.004, 40))
     free, bounded = select(y, freq), select(y, freq, bounds=[0, limit])
-    assert f"bounds: [0, {limit}]" in free.series.reason[0]
+    assert "S-curve" in free.series.reason[0]
     for result in (free, bounded):
         np.testing.assert_allclose(result.forecasts.forecast, limit * curve[40:], rtol=0.02)
     assert bounded.forecasts["forecast-hi-95"].max() <= limit

@@ -19,6 +19,9 @@ AnyForecast = TypeVar("AnyForecast", bound=Forecast)
 LEAST_WEIGHT = 1e-12
 FAR_BELOW = 0.5
 """A forecast that is moved below this share of itself gets a symmetric interval."""
+OVERRULED = 0.25
+"""A mixture that is moved by this share of its standard deviation gets a symmetric one too: the
+other nodes have then spoken for one of its readings."""
 
 
 @dataclass(frozen=True)
@@ -50,9 +53,13 @@ def floored(
 
 
 def base_of(forecast: Forecast) -> Base:
-    support, means, spreads = forecast.support, forecast.mean(), forecast.forecasts.spread
+    support, means, spreads = forecast.support, forecast.mean(), forecast.unimodal().spread
     spreads = np.where(np.isfinite(spreads), spreads, abs(means))
-    return Base(means, spreads, support.floors, support.ceilings, np.ones(len(means), np.bool_))
+    is_open = support.is_mixed & (
+        support.lasting_zero + support.other * (1 - support.is_scattered) > 0
+    )
+    started = np.ones(len(means), np.bool_)
+    return Base(means, spreads, support.floors, support.ceilings, started, is_open)
 
 
 def reconciled_series(structure: Structure, base: Base, weights: Floats, errors: Floats) -> Floats:
@@ -71,16 +78,29 @@ def reconciled_series(structure: Structure, base: Base, weights: Floats, errors:
 def moved(base: AnyForecast, target: Coherent) -> AnyForecast:
     """Each node keeps its own distribution, which allows for the correlation among its series,
     around its new mean."""
-    before, old, means = base.forecasts, base.mean(), target.means
+    before, old, means, support = base.unimodal(), base.mean(), target.means, base.support
     is_skewed = (before.power != 1) & (old > 0) & (means >= FAR_BELOW * old)
     change = np.divide(means, old, out=np.ones(old.shape), where=is_skewed)
     spread = np.minimum(before.spread * np.minimum(change, 1), target.widest)
     above_median = np.where(is_skewed, means - before.median * change, 0)
     power = np.where(is_skewed, before.power, 1)
-    floors = np.minimum(base.support.floors, means.min(axis=1, keepdims=True))
+    forecasts = Forecasts(means, spread, power, before.model, above_median)
+    floors = np.minimum(support.floors, means.min(axis=1, keepdims=True))
+    stays_mixed = (
+        support.is_mixed & (abs(means - old) < OVERRULED * before.spread) & (old * means > 0)
+    )
+    ratio, usual = np.divide(means, old, out=np.ones(old.shape), where=stays_mixed), base.forecasts
+    scaled = Forecasts(
+        means, usual.spread * ratio, usual.power, usual.model, means - usual.median * ratio
+    )
+    chances = {
+        name: getattr(support, name) * (stays_mixed | (support.zero == 1) & (means == 0))
+        for name in ("zero", "lasting_zero", "other")
+    }
+    sizes = {"addend": support.addend * ratio, "blur": support.blur * ratio}
     return replace(
         base,
-        forecasts=Forecasts(means, spread, power, before.model, above_median),
-        support=replace(base.support, floors=floors, ceilings=target.ceilings),
+        forecasts=scaled.where(stays_mixed, forecasts),
+        support=replace(support, floors=floors, ceilings=target.ceilings, **chances, **sizes),
         encloses=True,
     )

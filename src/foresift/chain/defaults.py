@@ -79,7 +79,8 @@ def default_pools(traits: Traits) -> list[Entry]:
     oga = {"family": "oga", "order": 2, "regressors": "all", "lags": "0..2"}
     oga["rows_per_coefficient"] = 10
     garch = {"family": "garch", "p": "1..2", "q": 1, "mean": True}
-    sba = {"family": "intermittent", "variant": "sba"}
+    sba, rate = ({"family": "intermittent", "variant": name} for name in ("sba", "rate"))
+    as_rates = [{"name": "effects", "scale": "rate"}] * (fine or drivers)
     aicc, fic, bic = ({"criteria": name} for name in ("aicc", "fic", "bic"))
     ordinary, stationary, sparse, any_level = (
         {"suits": kinds} for kinds in ("ordinary", "stationary", "intermittent", ANY_LEVEL)
@@ -139,8 +140,10 @@ def default_pools(traits: Traits) -> list[Entry]:
         (True, "ended", 1, [], "naive", {"suits": "ended"}),
         (True, "garch", 1, [], garch, bic | {"suits": "returns", "history": 5_000}),
         (True, "mean", 0, [], "mean", {"suits": "returns"}),
-        (True, "demand_tsb", 1, [], "intermittent", sparse),
-        (True, "demand_sba", 1, [], sba, sparse),
+        (True, "demand_tsb", 1, as_rates, "intermittent", sparse),
+        (True, "demand_sba", 1, as_rates, sba, sparse),
+        # The only one of these that averages a long history where the rate is steady.
+        (True, "demand_rate", 4, as_rates, rate, sparse),
         (True, "demand_ar", 1, adjusted, _ar(3), bic | sparse),
         (True, "line", 1, [], "drift", {"suits": "straight"}),
         (bool(seasons), "cycle", 1, ["seasonal_diff"], "mean", {"suits": "periodic"}),

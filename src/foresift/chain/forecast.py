@@ -15,8 +15,9 @@ from foresift.evaluation.backtest import Backtest
 from foresift.evaluation.calibration import Calibration, calibrate, estimate_scale
 from foresift.evaluation.forecasts import Forecasts
 from foresift.evaluation.information_set import InformationSet
+from foresift.evaluation.mixture import mixed_deviation, mixed_mean, mixed_quantile
 from foresift.evaluation.support import Support
-from foresift.hierarchy.lead_time import expected_correlation, step_correlation
+from foresift.hierarchy.lead_time import demand_correlation, expected_correlation, step_correlation
 from foresift.tables import level_name, quantile_column
 
 
@@ -33,26 +34,50 @@ class Forecast:
     def take(self, origins: Index) -> Self:
         return taken(self, origins)
 
-    def quantile(self, probability: float) -> Floats:
-        deviations = self.calibration.deviations(probability)
-        values, sparse = self.forecasts.quantile(deviations), self.support.sparse
-        if sparse.any():
-            own = self.forecasts[sparse]
-            demand = self.support.take(sparse).demand_quantile(own.median, probability)
-            # A mean of medians need not be the median of the mean's distribution.
-            beside = np.maximum if probability > 0.5 else np.minimum
-            values[sparse] = np.where(own.raised != 0, beside(demand, own.value), demand)
+    def quantile(self, probability: Floats | float) -> Floats:
+        """At one probability, or at one for each origin and step."""
+        values, is_mixed = self._usual_quantile(probability), self.support.is_mixed
+        if len(origins := np.flatnonzero(is_mixed.any(axis=1))):
+            part = Forecast(self.forecasts, self.calibration, self.support).take(origins)
+            shares = np.broadcast_to(probability, values.shape)[origins]
+            centres = part.forecasts.median
+            deviations = part.forecasts.spread * part.calibration.scale
+            mixed = mixed_quantile(shares, centres, deviations, part.support, part._usual_quantile)
+            values[origins] = np.where(is_mixed[origins], mixed, values[origins])
         return self.support.clip(values)
 
+    def _usual_quantile(self, probability: Floats | float) -> Floats:
+        values = self.forecasts.quantile(self.calibration.deviations(probability))
+        if (sparse := self.support.sparse).any():
+            shares, demand = np.broadcast_to(probability, values.shape), self.support.take(sparse)
+            values[sparse] = demand.demand_quantile(self.forecasts.median[sparse], shares[sparse])
+        return values
+
+    def usual_mean(self) -> Floats:
+        """Where trade goes on as before. Intermittent demand is centred on its mean."""
+        points, is_mixed = self.forecasts, self.support.is_mixed
+        centred = replace(points, value=points.median, raised=np.zeros(points.value.shape))
+        means = centred.where(is_mixed, points).mean()
+        return np.where(self.support.rate > 0, points.median, means)
+
     def mean(self) -> Floats:
-        """Intermittent demand is centred on its mean, whichever point is its value."""
-        centres = self.forecasts.median
-        return self.support.clip(np.where(self.support.rate > 0, centres, self.forecasts.mean()))
+        return self.support.clip(mixed_mean(self.usual_mean(), self.support))
+
+    def unimodal(self) -> Forecasts:
+        """With each mixture's mean and standard deviation, for code that knows no mixtures."""
+        points, means = self.forecasts, self.mean()
+        spread = mixed_deviation(self.usual_mean(), points.spread, self.support)
+        levels = np.ones(means.shape)
+        whole = Forecasts(points.value, spread, levels, points.model, points.value - means)
+        return whole.where(self.support.is_mixed, points)
 
     def bounds(self, level: float) -> tuple[Floats, Floats]:
         low, high = self.quantile(0.5 - level / 200), self.quantile(0.5 + level / 200)
-        value = self.forecasts.value
-        return (np.minimum(low, value), np.maximum(high, value)) if self.encloses else (low, high)
+        points, support = self.forecasts, self.support
+        # A mean of medians need not be the median of the mean's distribution.
+        encloses = self.encloses | support.is_mixed | (support.rate > 0) & (points.raised != 0)
+        held = np.where(encloses, points.value, np.nan)
+        return np.where(held < low, held, low), np.where(held > high, held, high)
 
     def columns(
         self, levels: Sequence[float], quantiles: Sequence[float] = ()
@@ -88,22 +113,41 @@ def forecast(
 
 
 def _correlation(batch: Batch, backtest: Backtest | None, final: Forecast) -> Floats:
-    expected = expected_correlation(final.forecasts.spread, final.mean())
+    expected = expected_correlation(final.forecasts.spread, final.usual_mean())
     if backtest is None or not batch.plan.settings.calibrate:
         return expected
-    seen = step_correlation(expected, backtest.standardised, backtest.origins, batch.panel.lengths)
-    # A few rare demands can show that steps go together, but not that they do not.
-    return np.where(final.support.rate > 0, np.maximum(seen, expected), seen)
+    errors = _usual_errors(backtest)
+    seen = step_correlation(expected, errors, backtest.origins, batch.panel.lengths)
+    # A backtest holds too few rare demands to tell, so their whole history does.
+    for series in np.flatnonzero(final.support.sparse).tolist():
+        demand, prepared = (
+            batch.training.windows.sample(series),
+            batch.training.prepared.get(series),
+        )
+        if prepared and prepared.rates is not None:
+            demand = next(iter(prepared.adjusted.values())).values
+        seen[series] = demand_correlation(expected[series], demand)
+    return seen
+
+
+def _usual_errors(backtest: Backtest) -> Floats:
+    """Without those that another reading explains, which say nothing of the usual one's spread."""
+    support = backtest.support
+    is_explained = (support.zero > 0) & (backtest.actuals == 0)
+    is_explained |= (support.other > 0) & (support.is_scattered == 0)
+    return np.where(is_explained, np.nan, backtest.standardised)
 
 
 def _ordinary_errors(batch: Batch, backtest: Backtest) -> Floats:
-    """Without those at the points that are now known to be outliers."""
+    """Without those at the points that are now known to be outliers, jumps or pauses."""
     is_odd = np.zeros(len(batch.panel.values), dtype=np.bool_)
-    for found in batch.training.prepared.values():
-        shift = found.series * batch.plan.horizon
-        for kind, start, stop, _ in found.findings:
-            is_odd[start - shift : stop - shift] |= kind in ("outlier", "unfinished")
-    return np.where(is_odd[backtest.rows], np.nan, backtest.standardised)
+    for prepared in batch.training.prepared.values():
+        shift = prepared.series * batch.plan.horizon
+        stop = prepared.stop - shift
+        is_odd[stop - len(prepared.usable) : stop] = ~prepared.usable
+        for topic, start, stop, *_ in prepared.findings:
+            is_odd[start - shift : stop - shift] |= topic in ("unfinished", "jump")
+    return np.where(is_odd[backtest.rows], np.nan, _usual_errors(backtest))
 
 
 def backtest_forecast(plan: Plan, backtest: Backtest, final: Forecast) -> Forecast:
@@ -117,7 +161,7 @@ def backtest_forecast(plan: Plan, backtest: Backtest, final: Forecast) -> Foreca
     calibration = final.calibration.take(origins.series)
     if plan.settings.calibrate:
         information = InformationSet(origins, origins)
-        scale, freedom = estimate_scale(backtest.standardised, information, backtest.prior)
+        scale, freedom = estimate_scale(_usual_errors(backtest), information, backtest.prior)
         freedom = 2 / (1 / freedom + 1 / calibration.freedom)
         tails = backtest.prior.tails[:, None] * np.ones(scale.shape)
         calibration = Calibration(scale, freedom, tails, 0 * tails)

@@ -2,23 +2,20 @@
 
 import numpy as np
 
-from foresift.arrays import Flags
+from foresift.arrays import Flags, Floats
 from foresift.chain.behaviour import INTERMITTENT
 from foresift.chain.prepare import Batch
 from foresift.evaluation.forecasts import Forecasts
+from foresift.evaluation.mixture import mixed_mean, mixed_quantile
 from foresift.evaluation.support import Support
 from foresift.hierarchy.structure import are_totals
 from foresift.preparation.prepared import Prepared
 from foresift.windows import window_bounds
 
-DOUBT = 0.35
-"""A last value that was set aside may be real. This share of its distance joins the spread, and the
-interval leans toward it."""
-
 
 def support_of(batch: Batch) -> Support:
     settings, training, raw = batch.plan.settings, batch.training, batch.training.raw
-    support, (low, high) = Support.unbounded(len(raw)), batch.plan.bounds
+    support, (low, high) = Support.unbounded(len(raw), batch.plan.horizon), batch.plan.bounds
     lows, highs = window_bounds(raw.values, raw.starts, raw.stops)
     support.floors[batch.plan.recipe.is_on("nonnegative") & (lows >= 0)] = 0
     is_total = np.zeros(len(raw), dtype=np.bool_)
@@ -29,34 +26,55 @@ def support_of(batch: Batch) -> Support:
         np.maximum(support.floors, floors[:, None], out=support.floors)
     if high is not None:
         support.ceilings[~is_total] = high
-    for window, found in training.prepared.items():
-        if found.ended:
-            support.ceilings[window] = min(support.ceilings[window, 0], highs[window])
+    for window, prepared in training.prepared.items():
+        support.zero[window], support.lasting_zero[window] = prepared.zero, prepared.lasting_zero
+        if other := prepared.other:
+            support.other[window], support.factor[window] = other.chances, other.factors
+            support.addend[window], support.blur[window] = other.addend, other.blur
+            support.is_scattered[window] = other.is_scattered
+            if logit := prepared.logit:
+                last = prepared.values[-1] * prepared.factors + prepared.addend
+                moved = logit.invert(last * other.factors + other.addend) / logit.invert(last)
+                support.factor[window], support.addend[window] = np.nan_to_num(moved, posinf=1), 0
     if batch.plan.recipe.is_on("intermittent"):
-        for window in np.flatnonzero(
-            (training.behaviour == INTERMITTENT) & (training.highs > 0)
-        ).tolist():
-            own = training.prepared.get(window)
-            values = own.values[own.usable] if own else raw.sample(window)
-            if values.min() >= 0 and values.max() > 0:
-                support.describe_demand(window, values)
+        is_demand = (training.behaviour == INTERMITTENT) & (training.highs > 0)
+        for window in np.flatnonzero(is_demand).tolist():
+            judged = training.prepared.get(window)
+            values, means = judged.demand() if judged else (raw.sample(window), None)
+            if len(values) and values.min() >= 0 and values.max() > 0:
+                support.describe_demand(window, values, means)
     return support
 
 
-def heed(found: Prepared, forecasts: Forecasts) -> None:
-    """`forecasts` are all the selectors' at one origin."""
+def undo_preparation(prepared: Prepared, forecasts: Forecasts) -> None:
+    """Turn all the selectors' forecasts of the prepared values into those of the series."""
     value, spread = forecasts.value, forecasts.spread
-    if found.doubt:
-        distance = np.full(value.shape, abs(found.doubt))
-        if found.doubt < 0 and not found.logit:  # a spike: in logs, as the interval is
-            above = value > 0
-            distance[above] = value[above] * np.log1p(distance[above] / value[above])
-        spread[:] = np.hypot(spread, DOUBT * distance)
-        forecasts.power[:] = 2 if found.doubt > 0 else 0
-    if found.logit:
-        spread[:], forecasts.power[:] = found.logit.spread(value, spread), 1
-        value[:] = found.logit.invert(value)
-    value[:, found.closed] = spread[:, found.closed] = 0
+    value[:], spread[:] = value * prepared.factors + prepared.addend, spread * prepared.factors
+    spread *= prepared.widening
+    if prepared.logit:
+        spread[:], forecasts.power[:] = prepared.logit.spread(value, spread), 1
+        value[:] = prepared.logit.invert(value)
+    value[:, prepared.zero == 1] = spread[:, prepared.zero == 1] = 0
+
+
+def as_mixtures(usual: Forecasts, support: Support, point: str) -> Forecasts:
+    """The same centres, with the `point` of all the readings together as their value."""
+    from scipy.special import ndtri
+
+    centred = Forecasts(usual.median, usual.spread, usual.power, usual.model)
+
+    def quantile(shares: Floats) -> Floats:
+        values, sparse = centred.quantile(ndtri(shares)), support.sparse
+        demand = support.take(sparse).demand_quantile(centred.value[:, sparse], shares[:, sparse])
+        values[:, sparse] = demand
+        return np.where(np.isnan(values), centred.value, values)
+
+    if point == "mean":
+        value = mixed_mean(centred.mean(), support)
+    else:
+        value = mixed_quantile(0.5, centred.value, centred.spread, support, quantile)
+    mixed = Forecasts(value, usual.spread, usual.power, usual.model, value - centred.value)
+    return mixed.where(support.is_mixed, usual)
 
 
 def as_demand(own: Forecasts, support: Support, of_means: Flags, point: str) -> Forecasts:

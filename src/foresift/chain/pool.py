@@ -20,9 +20,13 @@ from foresift.chain.refusals import refuse_series
 from foresift.data.panel import Panel
 from foresift.effects.design import FEWEST_ROWS
 from foresift.effects.pooling import Sampled, pool_effects, sampled
+from foresift.effects.rates import RateRegression
 from foresift.evaluation.origins import Origins
 from foresift.isolation import without_culprits
 from foresift.pooled import EFFECTS, Pooled, PooledFit
+from foresift.preparation.adjusting import rate_step
+from foresift.preparation.lessons import LESSONS, Lessons, read_lessons, write_lessons
+from foresift.preparation.prepared import Prepared
 
 logger = logging.getLogger(__name__)
 
@@ -55,6 +59,8 @@ def pool(plan: Plan, panel: Panel) -> Plan:
         ]
         return replace(plan, pooled=Pooled((*plan.pooled.fits, *fits)))
 
+    if plan.recipe.pooling and plan.recipe.is_on("regimes") and plan.effects_steps:
+        plan = learn(LESSONS, 1, partial(_lessons, plan, panel))
     if plan.recipe.pooling and plan.effects_steps:
         plan = learn(EFFECTS, 1, partial(_effects, plan, panel))
     for position in trained:
@@ -107,17 +113,39 @@ def _sample(
     return panel.take(started[:count]), Origins(every, ends[:count], np.zeros_like(every))
 
 
-def _effects(plan: Plan, panel: Panel, cutoff: int, order: Ints) -> str | None:
+def _observed(
+    plan: Plan, panel: Panel, cutoff: int, order: Ints, lessons: Lessons
+) -> tuple[Preparer, list[Prepared]]:
     part, origins = _sample(panel, order, cutoff, MOST_SERIES_FOR_EFFECTS, MOST_POINTS_FOR_EFFECTS)
     preparer = Preparer(plan, part)
+    raw = preparer.history.windows(origins)
+    sample = (
+        preparer.observe(raw, window, preparer.cleaner, lessons) for window in range(len(raw))
+    )
+    return preparer, [prepared for prepared in sample if prepared]
+
+
+def _lessons(plan: Plan, panel: Panel, cutoff: int, order: Ints) -> str | None:
+    preparer, sample = _observed(plan, panel, cutoff, order, Lessons(closures=None))
+    return write_lessons(sample, preparer.history.timeline, preparer.zeros.year)
+
+
+def _effects(plan: Plan, panel: Panel, cutoff: int, order: Ints) -> str | None:
+    lessons = read_lessons(plan.pooled.at(LESSONS, np.array([cutoff]))[0])
+    preparer, sample = _observed(plan, panel, cutoff, order, lessons)
     fits: list[Sampled] = []
-    raw, cleaner = preparer.history.windows(origins), preparer.cleaner
-    for window in range(len(raw)):
-        found = preparer.observe(raw, window, cleaner)
-        if found and not (found.ended or found.logit):
-            design = preparer.adjuster.design(found, pooled=True)
-            known = design.values[~np.isnan(design.values)]
-            fits += sampled(design) if len(known) >= FEWEST_ROWS and np.ptp(known) > 0 else ()
+    for prepared in sample:
+        if prepared.ended or prepared.logit:
+            continue
+        design = preparer.adjuster.design(prepared, pooled=True)
+        known = design.values[~np.isnan(design.values)]
+        if len(known) < FEWEST_ROWS or np.ptp(known) == 0:
+            continue
+        if rate_step(prepared, plan.effects_steps):
+            effects = RateRegression(design, None).finish("aic")
+            fits.append(Sampled(design.varies, design.days, design.dates, effects, True))
+        else:
+            fits += sampled(design, ~preparer.adjuster.at_occasion(prepared, design.rows))
     return pool_effects(preparer.adjuster.designer.layout, fits)
 
 

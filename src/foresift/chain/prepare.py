@@ -15,11 +15,12 @@ from foresift.chain.refusals import refuse_series
 from foresift.chain.training import Training, with_samples
 from foresift.data.panel import Panel
 from foresift.evaluation.origins import Origins
-from foresift.evaluation.support import is_few_units
 from foresift.pooled import EFFECTS
 from foresift.preparation.adjusting import Adjuster
 from foresift.preparation.cleaning import Cleaner
+from foresift.preparation.lessons import LESSONS, Lessons, read_lessons
 from foresift.preparation.prepared import Prepared, Rules
+from foresift.preparation.zeros import ZeroModel
 from foresift.windows import Windows, window_bounds
 
 LEFT_ALONE = (kinds.RETURNS, kinds.STRAIGHT, kinds.PERIODIC, kinds.CONSTANT)
@@ -69,11 +70,13 @@ class Preparer:
         self.plan = plan
         self.history = History(panel, settings, plan.horizon, plan.recipe.preparation)
         rules = Rules(plan.recipe.is_on("outliers"), plan.recipe.is_on("regimes"), settings.bounds)
-        self._judges = rules.outliers or rules.regimes or bool(settings.exclude)
-        self.cleaner = Cleaner(self.history.timeline, self.history.regressors, rules)
-        self.adjuster = Adjuster(self.history.timeline, self.history.regressors)
-        lenient = replace(rules, outliers=False, regimes=False)
-        self._lenient = Cleaner(self.history.timeline, self.history.regressors, lenient)
+        timeline, regressors = self.history.timeline, self.history.regressors
+        is_told = settings.exclude or timeline.declared_closed.any()
+        self._judges = rules.outliers or rules.regimes or bool(is_told)
+        self.zeros = zeros = ZeroModel(timeline, regressors)
+        self.cleaner = Cleaner(timeline, zeros, rules)
+        self.adjuster = Adjuster(timeline, regressors, zeros)
+        self._lenient = Cleaner(timeline, zeros, replace(rules, outliers=False, regimes=False))
 
     def pooled(self, name: str, origins: Origins) -> np.ndarray:
         """By origin: what the stage `pool` had learned under this name by then, or ""."""
@@ -93,9 +96,7 @@ class Preparer:
         for window, found in prepared.items():
             if found.ended:
                 behaviour[window] = kinds.ENDED
-            elif self.plan.recipe.is_on("intermittent") and is_few_units(
-                found.values[found.usable]
-            ):
+            elif self.plan.recipe.is_on("intermittent") and found.is_slow:
                 behaviour[window] = kinds.INTERMITTENT
             elif found.borrows and behaviour[window] != kinds.INTERMITTENT:
                 behaviour[window] = kinds.YOUNG
@@ -103,7 +104,9 @@ class Preparer:
         first_rows = self.history.first_complete_rows(origins)
         return Training(windows, raw, prepared, behaviour, lows, highs, first_rows)
 
-    def observe(self, raw: Windows, window: int, cleaner: Cleaner) -> Prepared | None:
+    def observe(
+        self, raw: Windows, window: int, cleaner: Cleaner, lessons: Lessons
+    ) -> Prepared | None:
         """None if the window holds nothing to learn from."""
         values, stop = raw.sample(window), int(raw.rows[window])
         if self.plan.always_adjusts:
@@ -111,11 +114,11 @@ class Preparer:
         usable: Flags = raw.observed[stop - len(values) : stop]
         if not usable.any():
             return None
-        return cleaner.observe(int(raw.series[window]), stop, values, usable)
+        return cleaner.observe(int(raw.series[window]), stop, values, usable, lessons)
 
     def _prepared(self, raw: Windows, behaviour: Codes, origins: Origins) -> dict[int, Prepared]:
         plan, prepared = self.plan, {}
-        priors = self.pooled(EFFECTS, origins)
+        priors, lessons = self.pooled(EFFECTS, origins), self.pooled(LESSONS, origins)
         young = kinds.FEWEST_POINTS if plan.always_adjusts else max(2 * raw.season, 2)
         adjusts = plan.adjusts(origins.series)
         wanted = adjusts | ((priors != "") & (raw.lengths < young))
@@ -123,7 +126,7 @@ class Preparer:
             wanted |= self.cleaner.suspects(raw, raw.observed)
         for window in np.flatnonzero(wanted).tolist():
             cleaner = self._lenient if behaviour[window] in LEFT_ALONE else self.cleaner
-            if (found := self.observe(raw, window, cleaner)) is None:
+            if (found := self.observe(raw, window, cleaner, read_lessons(lessons[window]))) is None:
                 continue
             is_young = len(found.values) < young and bool(priors[window])
             found.borrows = is_young and behaviour[window] != kinds.CONSTANT

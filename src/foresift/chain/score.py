@@ -11,7 +11,7 @@ from foresift.arrays import Codes, Flags, Floats, Ints
 from foresift.chain.fallback import baseline
 from foresift.chain.fit import PoolFits
 from foresift.chain.guards import implausible
-from foresift.chain.limits import as_demand, heed, support_of
+from foresift.chain.limits import as_demand, as_mixtures, support_of, undo_preparation
 from foresift.chain.plan import Selector
 from foresift.chain.prepare import Batch
 from foresift.compiled import kernel
@@ -156,7 +156,7 @@ def _offered(batch: Batch, selections: Sequence[Selection | None]) -> SelectorFo
             own = available[layer, :, None]
             forecasts[layer] = selection.forecasts.where(own, forecasts[-1])
     for window, found in training.prepared.items():
-        heed(found, forecasts[:, window])
+        undo_preparation(found, forecasts[:, window])
     support, point = support_of(batch), plan.settings.point
     clipped, sparse = (
         np.any((forecasts.value[:-1] < 0) & (support.floors == 0), axis=2),
@@ -174,6 +174,8 @@ def _offered(batch: Batch, selections: Sequence[Selection | None]) -> SelectorFo
     forecasts = forecasts.at_mean() if point == "mean" else forecasts
     if demand is not None:
         forecasts[:, sparse] = demand
+    if len(mixed := np.flatnonzero(support.is_mixed.any(axis=1))):
+        forecasts[:, mixed] = as_mixtures(forecasts[:, mixed], support.take(mixed), point)
     bounded = replace(forecasts, value=support.clip(forecasts.value))
     return SelectorForecasts(bounded, available, support, clipped & ~sparse)
 

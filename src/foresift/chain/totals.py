@@ -10,6 +10,8 @@ from foresift.arrays import Floats, Ints
 from foresift.chain.forecast import Forecast
 from foresift.evaluation.calibration import Calibration
 from foresift.evaluation.forecasts import Forecasts
+from foresift.evaluation.mixture import mixed_mean
+from foresift.evaluation.support import Support
 from foresift.hierarchy.lead_time import expected_correlation
 from foresift.tables import text
 
@@ -39,14 +41,15 @@ def totals_table(
 def total_forecast(final: Forecast, steps: Sequence[int]) -> Forecast:
     """It has a step for each of the sums."""
     measured = final.calibration.correlation
-    expected = expected_correlation(final.forecasts.spread, final.mean())
+    expected = expected_correlation(final.forecasts.spread, final.usual_mean())
     with np.errstate(all="ignore"):
         return summed(final, np.where(np.isnan(measured), expected, measured), steps)
 
 
 def summed(final: Forecast, correlation: Floats, steps: Sequence[int]) -> Forecast:
     """Its value is the sum of the means, and its distribution is of the steps' own family."""
-    own, support, means, counts = final.forecasts, final.support, final.mean(), np.array(steps)
+    own, support, counts = final.forecasts, final.support, np.array(steps)
+    means = support.clip(final.usual_mean())
 
     def total(values: Floats) -> Floats:
         return values.cumsum(axis=1)[:, counts - 1]
@@ -57,13 +60,23 @@ def summed(final: Forecast, correlation: Floats, steps: Sequence[int]) -> Foreca
     chance = -np.expm1(-support.rate * means)
     of_demand = np.where(chance > 0, means * np.sqrt((1 + support.variation) / chance - 1), 0)
     deviations = np.where(support.rate > 0, of_demand, deviations)
-    mean, apart, together = total(means), total(deviations**2), total(deviations)
-    variance = apart + np.maximum(correlation[:, counts - 1], -0.5 / counts) * (together**2 - apart)
+    readings, added = _summed_readings(support, means, counts)
+    # The sum is first described where it is not zero throughout.
+    trading = 1 - support.zero
+    left = np.where(readings.zero < 1, 1 - readings.zero, 1)
+    mean, apart = total(means * trading) / left, total(deviations**2 * trading) / left
+    deviations = deviations * trading
+    together = total(deviations) / left
+    pairs = np.maximum(together**2 - apart, 0)
+    variance = apart + np.maximum(correlation[:, counts - 1], -0.5 / counts) * pairs + added
+    # A reading that multiplies the steps multiplies their errors too.
+    factor = 1 + np.nan_to_num(readings.addend / mean) * (support.factor != 1).any(axis=1)[:, None]
+    readings = replace(readings, factor=factor, addend=readings.addend - (factor - 1) * mean)
     # A sum is the nearer to a Gaussian, the less its parts have in common.
-    kept = np.where(together > 0, np.sqrt(variance) / together, 1)
+    kept = np.where(together > 0, np.minimum(np.sqrt(variance) / together, 1), 1)
 
     def typical(values: Floats) -> Floats:
-        return np.where(together > 0, total(values * deviations) / together, values[:, :1])
+        return np.where(together > 0, total(values * deviations) / total(deviations), values[:, :1])
 
     lift = np.where(mean > 0, typical(lifts) * kept**2, 0)
     spread, raised = np.sqrt(variance) / np.exp(1.5 * lift), -mean * np.expm1(-lift)
@@ -75,11 +88,12 @@ def summed(final: Forecast, correlation: Floats, steps: Sequence[int]) -> Foreca
     mixing = np.fmax(support.rate * (variance - apart) / mean, 1e-9)
     rate = support.rate * np.log1p(mixing) / mixing
     variation = -np.expm1(-rate * mean) * (1 + variance / mean**2) - 1
+    value = mixed_mean(mean, readings)
     return Forecast(
-        Forecasts(mean, spread, power, np.zeros(mean.shape, dtype=np.int64), raised),
+        Forecasts(value, spread, power, np.zeros(mean.shape, np.int64), raised + (value - mean)),
         Calibration(np.ones(mean.shape), freedom, *shape),
         replace(
-            support,
+            readings,
             floors=support.floors * counts,
             ceilings=support.ceilings * counts,
             rate=rate,
@@ -87,3 +101,40 @@ def summed(final: Forecast, correlation: Floats, steps: Sequence[int]) -> Foreca
         ),
         encloses=True,
     )
+
+
+def _summed_readings(support: Support, means: Floats, counts: Ints) -> tuple[Support, Floats]:
+    """The readings of each sum; and the variance that zeros at only some of its steps add to it.
+
+    What lasts comes to the steps together, and what is scattered to each by itself.
+    """
+
+    def total(values: Floats) -> Floats:
+        return values.cumsum(axis=1)[:, counts - 1]
+
+    zero, lasting, chances = support.zero, support.lasting_zero, support.other
+    throughout = np.minimum.accumulate(lasting, axis=1)[:, counts - 1]
+    added = total(means**2 * (zero - lasting) * (1 - zero))
+    for column, count in enumerate(counts):
+        partly = 1 - (1 - lasting[:, :count]) / (1 - throughout[:, [column]])
+        added[:, column] += (
+            np.nansum(means[:, :count] * np.sqrt(partly * (1 - partly)), axis=1) ** 2
+        )
+    shifts, is_scattered = support.shift(means) * (1 - zero), support.is_scattered > 0
+    scattered = total(chances * ((1 - chances) * shifts**2 + support.blur**2))
+    moved = total(chances * shifts)
+    squares = np.where(is_scattered, moved**2 + scattered, total(np.sqrt(chances) * shifts) ** 2)
+    anywhere = 1 - np.cumprod(1 - chances, axis=1), np.maximum.accumulate(chances, axis=1)
+    chance = np.where(is_scattered, *anywhere)[:, counts - 1]
+    addend, squares = np.nan_to_num(moved / chance), np.nan_to_num(squares / chance)
+    left = np.where(throughout < 1, 1 - throughout, 1)
+    readings = replace(
+        support,
+        zero=throughout,
+        lasting_zero=throughout,
+        other=chance,
+        factor=np.ones(chance.shape),
+        addend=addend / left,
+        blur=np.sqrt(np.maximum(squares - addend**2, 0)) / left,
+    )
+    return readings, added

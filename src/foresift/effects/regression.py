@@ -10,7 +10,7 @@ from typing import Literal
 
 import numpy as np
 
-from foresift.arrays import Floats
+from foresift.arrays import Flags, Floats
 from foresift.effects.calendar_terms import YEARLY
 from foresift.effects.design import FEWEST_ROWS, Design
 from foresift.effects.fixed_dates import DATES, date_effects
@@ -96,10 +96,14 @@ class Effects:
 class Regression:
     """Each `improve` is one round: GLS, then the fixed dates, the level's speed and the weights."""
 
-    def __init__(self, design: Design, scale: Scale, prior: Prior | None, robust: bool) -> None:
-        self.design, self.scale, self._robust = design, scale, robust
+    def __init__(
+        self, design: Design, scale: Scale, prior: Prior | None, robust: Flags | bool
+    ) -> None:
+        """`robust` tells, for all rows or for each, whether it loses weight if it is far off."""
+        self.design, self.scale = design, scale
         layout, self._used = design.layout, np.flatnonzero(~np.isnan(design.values))
         used, count = self._used, len(self._used)
+        self._robust = np.broadcast_to(robust, len(design.rows))[used]
         self._z = scale.forward(design.values[used])
         self._borrowed = np.zeros((len(design.rows), len(layout.components)))
         if prior is not None:
@@ -154,10 +158,11 @@ class Regression:
             self._dates = date_effects(remainder + smooth_year, design.days[used], dates)
             remainder -= self._dates[dates]
         self._ratio = likeliest_ratio(remainder, gaps, self._noise)
-        if self._robust:
+        if self._robust.any():
             level, variance = smooth(remainder, gaps, self._noise, self._ratio)
             errors = (remainder - level) / np.sqrt(1 + variance)
-            self._noise = np.maximum((errors / (WILD * spread_of(errors) + 1e-9)) ** 2, 1)
+            wildness = errors / (WILD * spread_of(errors) + 1e-9) * self._robust
+            self._noise = np.maximum(wildness**2, 1)
         jacobian = self._z[1:].sum() if self.scale.proportional else 0.0
         fitted = deviance(remainder, gaps, np.ones(len(used)), self._ratio, True)
         return float(fitted + np.log(len(used)) * fit.freedom.sum() + 2 * jacobian)
@@ -202,7 +207,7 @@ class Regression:
 
 
 def started(
-    design: Design, scales: Sequence[Scale], priors: Mapping[bool, Prior], robust: bool
+    design: Design, scales: Sequence[Scale], priors: Mapping[bool, Prior], robust: Flags | bool
 ) -> list[Regression]:
     """The regression on each scale after one round, the likeliest first."""
     found = [Regression(design, one, priors.get(one.proportional), robust) for one in scales]
@@ -215,7 +220,7 @@ def fit_effects(
     scales: Sequence[Scale],
     priors: Mapping[bool, Prior],
     criterion: Criterion,
-    robust: bool,
+    robust: Flags | bool,
 ) -> Effects:
     """On the likeliest of the scales, or on the one that nearly all the panel prefers."""
     usual = [s for s in scales if s.proportional in priors and priors[s.proportional].is_usual]

@@ -66,15 +66,19 @@ class Calibration:
     def take(self, index: Index) -> Calibration:
         return Calibration(*(values[index] for values in vars(self).values()))
 
-    def deviations(self, probability: float) -> Floats:
+    def deviations(self, probability: Floats | float) -> Floats:
         """The quantile, in units of the forecast's spread. Doubt about the scale adds to the
         tails, and no skew moves a quantile to the other side of the forecast."""
         from scipy.special import stdtrit
 
-        # The log of t's quantile is nearly linear in 1/ν, and the exact one is slow.
-        grid, side = np.linspace(1e-12, 0.5, 65), np.sign(probability - 0.5)
-        exact = np.log(stdtrit(1 / grid, 0.5 + max(abs(probability - 0.5), 1e-9)))
-        t = side * np.exp(np.interp(1 / self.freedom + self.tails, grid, exact))
+        side, upper = np.sign(probability - 0.5), 0.5 + np.maximum(abs(probability - 0.5), 1e-9)
+        tails = np.clip(1 / self.freedom + self.tails, 1e-12, 0.5)
+        if np.ndim(probability):
+            t = side * stdtrit(1 / tails, upper)
+        else:
+            # The log of t's quantile is nearly linear in 1/ν, and the exact one is slow.
+            grid = np.linspace(1e-12, 0.5, 65)
+            t = side * np.exp(np.interp(tails, grid, np.log(stdtrit(1 / grid, upper))))
         return self.scale * side * np.maximum(side * skewed(t, self.tails, self.skew), 0)
 
 

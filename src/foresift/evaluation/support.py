@@ -1,7 +1,7 @@
-"""The values that an outcome can take: its bounds, and for intermittent demand its zeros.
+"""The values that an outcome can take: its bounds, its zeros, and a second reading.
 
-Such demand has a hurdle distribution. With mean μ, it is above zero with the probability
-p = 1 - exp(-rate · μ), and its size is then gamma with the mean μ / p.
+Intermittent demand has a hurdle distribution. With mean μ, it is above zero with the probability
+p = 1 - exp(-rate · μ), and its size is then gamma with the mean μ / p. `mixture` adds the rest.
 """
 
 from __future__ import annotations
@@ -11,34 +11,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from foresift.arrays import Flags, Floats, Index
+from foresift.counts import RECENT_DEMANDS, grain_of
 
-RECENT_DEMANDS = 200
 USUAL_VARIATION, USUAL_DEMANDS = 0.5, 4
 """A size's squared coefficient of variation before any is seen, and its worth in sizes."""
-FEW_UNITS = 2.5
-
-
-def grain_of(values: Floats) -> float:
-    """What all the values, which are not negative and not all zero, are multiples of; or 0."""
-    levels = np.unique(np.append(0, values))
-    multiples = levels / (grain := np.diff(levels).min())
-    return float(
-        grain * (multiples[-1] < 1e6 and np.abs(multiples - multiples.round()).max() < 1e-6)
-    )
-
-
-def is_few_units(values: Floats) -> bool:
-    """Whether they are small counts with some zeros, which behave as intermittent demand does."""
-    recent = values[-RECENT_DEMANDS:]
-    has_zeros = len(recent) > 0 and recent.min() == 0 < recent.max()
-    return bool(
-        has_zeros and len(np.unique(recent)) > 2 and recent.mean() < FEW_UNITS * grain_of(recent)
-    )
+NEWTON_STEPS = 4
 
 
 @dataclass(frozen=True)
 class Support:
-    """Arrays have shape (origins, 1)."""
+    """Arrays have shape (origins, 1), or (origins, horizon) where they go by step."""
 
     floors: Floats
     ceilings: Floats
@@ -48,12 +30,23 @@ class Support:
     """The squared coefficient of variation of a size."""
     grain: Floats
     """What every size is a multiple of, or 0."""
+    is_scattered: Floats
+    factor: Floats
+    addend: Floats
+    blur: Floats
+    """These three go by step. The four describe the second reading, as a `Reading` does."""
+    other: Floats
+    """By step: the chance of that reading."""
+    zero: Floats
+    """By step: the chance of a closure or a pause."""
+    lasting_zero: Floats
+    """By step: the part of that chance which the steps have in common."""
 
     @classmethod
-    def unbounded(cls, count: int) -> Support:
-        return cls(
-            np.full((count, 1), -np.inf), np.full((count, 1), np.inf), *np.zeros((3, count, 1))
-        )
+    def unbounded(cls, count: int, horizon: int = 1) -> Support:
+        floors, ceilings = np.full((count, 1), -np.inf), np.full((count, 1), np.inf)
+        by_step = np.ones((count, horizon)), *np.zeros((5, count, horizon))
+        return cls(floors, ceilings, *np.zeros((4, count, 1)), *by_step)
 
     def take(self, index: Index) -> Support:
         return Support(*(values[index] for values in vars(self).values()))
@@ -62,16 +55,34 @@ class Support:
     def sparse(self) -> Flags:
         return self.rate[:, 0] > 0
 
+    @property
+    def is_mixed(self) -> Flags:
+        """By origin and step: whether there is more than one reading."""
+        return (self.zero < 1) & (self.zero + self.other > 0)
+
+    def shift(self, values: Floats) -> Floats:
+        """How far the second reading lies from these values of the usual one."""
+        return values * (self.factor - 1) + self.addend
+
     def clip(self, values: Floats) -> Floats:
         return np.minimum(np.maximum(values, self.floors), self.ceilings)
 
-    def describe_demand(self, origin: int, values: Floats) -> None:
-        """From the training values of an origin, some of which are above zero."""
+    def describe_demand(self, origin: int, values: Floats, means: Floats | None = None) -> None:
+        """From the training values of an origin, some of which are above zero. Their expected
+        `means` keep the effects, such as a promotion's, from passing for randomness."""
         demands = np.flatnonzero(values)
-        values = values[demands[-RECENT_DEMANDS] if len(demands) > RECENT_DEMANDS else 0 :]
-        sizes = values[values > 0]
-        self.rate[origin] = -np.log1p(-len(sizes) / (len(values) + 1)) / values.mean()
-        squares = len(sizes) * sizes.var() / sizes.mean() ** 2
+        first = demands[-RECENT_DEMANDS] if len(demands) > RECENT_DEMANDS else 0
+        values, is_sold = values[first:], values[first:] > 0
+        sizes, share = values[is_sold], is_sold.sum() / (len(values) + 1)
+        rate, relative = -np.log1p(-share) / values.mean(), sizes
+        if means is not None:
+            means = means[first:]
+            for _ in range(NEWTON_STEPS):
+                none = np.exp(-rate * means)
+                rate += (none.mean() - 1 + share) / (means * none).mean()
+            relative = sizes * -np.expm1(-rate * means[is_sold]) / means[is_sold]
+        self.rate[origin] = rate
+        squares = len(sizes) * relative.var() / relative.mean() ** 2
         prior = USUAL_DEMANDS * USUAL_VARIATION
         self.variation[origin] = (squares + prior) / (len(sizes) + USUAL_DEMANDS)
         self.grain[origin] = grain_of(sizes)

@@ -14,6 +14,7 @@ SHARED = 0.25
 """Before any error is seen, k steps are taken to share this over √k: the level is not known."""
 PRIOR_SUMS = 2.0
 """The expected correlation counts as this many independent sums."""
+RECENT_HORIZONS = 4
 
 
 def expected_correlation(spreads: Floats, means: Floats) -> Floats:
@@ -54,3 +55,28 @@ def step_correlation(expected: Floats, errors: Floats, origins: Origins, lengths
     independent = total(np.minimum(gaps / steps, 1)) * (most > 0)
     found = products / np.where(most > 0, most, 1)
     return expected + (found - expected) * independent / (independent + PRIOR_SUMS)
+
+
+def demand_correlation(expected: Floats, demand: Floats) -> Floats:
+    """One series' expected correlation by step, updated with the sums of its own past demand.
+
+    Each sum is set against a forecast of it: the mean of all that came before, or of the last few
+    horizons if that did better.
+    """
+    size, recent = len(demand), RECENT_HORIZONS * len(expected)
+    sums, squares = (np.append(0, values.cumsum()) for values in (demand, demand**2))
+    correlation = expected.copy()
+    for count in range(2, min(len(expected), size // 3) + 1):
+        starts = np.arange(min(recent, size // 3), size - count + 1)
+        firsts = np.array([0 * starts, np.maximum(starts - recent, 0)])
+        means = (sums[starts] - sums[firsts]) / (starts - firsts)
+        totals, powers = (
+            sums[starts + count] - sums[starts],
+            squares[starts + count] - squares[starts],
+        )
+        apart = (powers - means * (2 * totals - count * means)).sum(axis=1)
+        if apart.min() > 0:
+            seen = (((totals - count * means) ** 2).sum(axis=1) / apart - 1).min() / (count - 1)
+            weight = len(starts) / (len(starts) + PRIOR_SUMS * count)
+            correlation[count - 1] += (max(seen, 0) - expected[count - 1]) * weight
+    return correlation

@@ -1,4 +1,4 @@
-"""Spikes, dips and blocks that leave the level and return to it, and a last value that leaves it.
+"""Spikes, dips and blocks that leave the level and return to it, and last values that leave it.
 
 Each point of the adjusted series is set against the median of the points before it. The unit is the
 usual size of that difference, so a rough or heavy-tailed series needs a larger step to be marked.
@@ -8,6 +8,7 @@ import numpy as np
 
 from foresift.arrays import Codes, Floats, Ints
 from foresift.compiled import kernel
+from foresift.preparation.persistence import NEGLIGIBLE, permanence
 from foresift.robust import MAD_TO_SIGMA, median_of, running_median
 
 OUTLIER, UNFINISHED = 1, 2
@@ -16,9 +17,10 @@ THRESHOLD, THRESHOLD_POINTS = 4.5, 30.0
 """A point must be THRESHOLD + THRESHOLD_POINTS / n units away: few points give a rough unit."""
 BLOCK_THRESHOLD = 3.0
 """For a block, in units of the series' usual change over as many periods."""
-UNFINISHED_SHARE = 0.2
 LONGEST_BLOCK = 0.2
 """As a share of the series."""
+_TAILS = ((0.8, 1.28), (0.9, 1.64), (0.98, 2.33))
+"""Shares of the sizes of a Gaussian, and the quantile at each."""
 
 
 @kernel
@@ -69,11 +71,14 @@ def _usual_change(u: Floats, lag: int) -> float:
 
 
 @kernel
-def find_outliers(adjusted: Floats, effects: Floats, year: float) -> tuple[Codes, Floats]:
+def find_outliers(
+    adjusted: Floats, effects: Floats, year: float, period: float
+) -> tuple[Codes, Floats]:
     """Each point's mark, and the adjusted series with what was to be expected at the marked ones.
 
     NaN is skipped. `effects` were taken out of it: a point that only overshoots its own effect by
-    half is no outlier. Nor is one with a like point about a `year` of periods away.
+    half is no outlier. Nor is one with a like point about a `year` of periods away. Each
+    `period` has that many days.
     """
     marks, expected = np.zeros(len(adjusted), dtype=np.int8), adjusted.copy()
     places, u, n = np.empty(len(adjusted), dtype=np.int64), np.empty(len(adjusted)), 0
@@ -95,10 +100,7 @@ def find_outliers(adjusted: Floats, effects: Floats, year: float) -> tuple[Codes
     for t in range(1, n):
         surprises[places[t]] = u[t] - median_of(u, max(t - width, 0), t, 1, scratch)
         sizes[t - 1] = abs(surprises[places[t]])
-    unit = max(MAD_TO_SIGMA * _quantile(sizes[: n - 1], 0.5), 1e-9 * magnitude, 1e-300)
-    for share, normal in ((0.8, 1.28), (0.9, 1.64), (0.98, 2.33)):
-        if n * (1 - share) >= 4.5:
-            unit = max(unit, _quantile(sizes[: n - 1], share) / normal)
+    unit = max(_unit(sizes[: n - 1], len(_TAILS)), 1e-9 * magnitude, 1e-300)
     bar, t = (THRESHOLD + THRESHOLD_POINTS / n) * unit, 0
     while t < n:
         sides = (max(t - width, 0), t) if t else (1, 1 + width)
@@ -114,8 +116,8 @@ def find_outliers(adjusted: Floats, effects: Floats, year: float) -> tuple[Codes
             after = median_of(u, stop, min(stop + width, n), 1, scratch) if stop < n else before
             depth -= max(sign * (after - before), 0)
             if stop == n or t == 0:
-                # With one side alone, a rise or a first value needs to be further out.
-                found = length == 1 and (t > 0 and sign < 0 or depth > 1.5 * bar)
+                # With one side alone, a first value needs to be further out.
+                found = length == 1 and (t > 0 or depth > 1.5 * bar)
             else:
                 found = length <= max(LONGEST_BLOCK * n, 1) and depth > 0.8 * bar
                 found = found and (length < 2 or depth > BLOCK_THRESHOLD * _usual_change(u, length))
@@ -127,7 +129,61 @@ def find_outliers(adjusted: Floats, effects: Floats, year: float) -> tuple[Codes
             else:
                 stop = t + 1
         t = stop
+    u[n - 1] = adjusted[places[n - 1]] - drift * (n - 1) if marks[places[n - 1]] else u[n - 1]
+    length, depth = _last_jump(u, width, period)
+    if length and not _recurs(surprises, places[n - length], depth, year):
+        for k in range(n - length, n):
+            marks[places[k]], expected[places[k]] = UNFINISHED, u[k] - depth + drift * k
     return marks, expected
+
+
+@kernel
+def _last_jump(u: Floats, width: int, period: float) -> tuple[int, float]:
+    """How many of the last points, if several, lie at a new level, and how far away; or zeros.
+
+    A jump that is old enough to be permanent is left to the models. The unit is the usual size of
+    the same contrast between two means, earlier in the series.
+    """
+    n, longest = len(u), 1
+    while longest < LONGEST_BLOCK * n and permanence(longest, period) < 1 - NEGLIGIBLE:
+        longest += 1
+    sums = np.zeros(n + 1)
+    for t, value in enumerate(u):
+        sums[t + 1] = sums[t] + value
+    length, best, window = 0, 0.0, 2 * longest + width
+    for m in range(1, longest + width):
+        gain = _contrast(sums, n - m, window - m, m) ** 2 * m * (window - m)
+        length, best = (m, gain) if gain > best else (length, best)
+    if not 1 < length <= longest or length * period < 1 or window > n:
+        return 0, 0.0
+    before = max(length, 2 * width)
+    depth, count = _contrast(sums, n - length, before, length), n - 2 * length - before + 1
+    if count < FEWEST_POINTS:
+        return 0, 0.0
+    sizes = np.empty(count)
+    for t in range(count):
+        sizes[t] = abs(_contrast(sums, before + t, before, length))
+    unit, half = _unit(sizes, 2), length // 2
+    # A series that is still moving, away or back, has reached no level.
+    slide = abs(_contrast(sums, n - half, length - half, half)) - 2 * unit
+    bar = max((THRESHOLD + THRESHOLD_POINTS / count) * unit, BLOCK_THRESHOLD * slide)
+    return (length, depth) if abs(depth) > bar else (0, 0.0)
+
+
+@kernel
+def _contrast(sums: Floats, at: int, before: int, after: int) -> float:
+    return (sums[at + after] - sums[at]) / after - (sums[at] - sums[max(at - before, 0)]) / before
+
+
+@kernel
+def _unit(sizes: Floats, tails: int) -> float:
+    """A standard deviation from the median size, or from a high quantile if that gives more."""
+    unit = MAD_TO_SIGMA * _quantile(sizes, 0.5)
+    for k in range(tails):
+        share, normal = _TAILS[k]
+        if (len(sizes) + 1) * (1 - share) >= 4.5:
+            unit = max(unit, _quantile(sizes, share) / normal)
+    return unit
 
 
 @kernel
@@ -142,13 +198,13 @@ def _recurs(surprises: Floats, place: int, depth: float, year: float) -> bool:
 
 
 @kernel
-def plain_outliers(values: Floats, season: int, year: float) -> tuple[Codes, Floats]:
+def plain_outliers(values: Floats, season: int, year: float, period: float) -> tuple[Codes, Floats]:
     """For a series with no regression: marks, and the values with the marked ones replaced.
 
     A series that is never negative must show the outlier in logs as well as in levels.
     """
     pattern = median_season(values, season)
-    marks, expected = find_outliers(values - pattern, pattern, year)
+    marks, expected = find_outliers(values - pattern, pattern, year, period)
     cleaned, marked, total, lowest = expected + pattern, False, 0.0, np.inf
     for t, value in enumerate(values):
         marked = marked or marks[t] > 0
@@ -158,21 +214,13 @@ def plain_outliers(values: Floats, season: int, year: float) -> tuple[Codes, Flo
         shift = 0.0 if lowest > 0 else 0.05 * total / len(values)
         logs = np.log(values + shift)
         pattern = median_season(logs, season)
-        others, expected = find_outliers(logs - pattern, pattern, year)
+        others, expected = find_outliers(logs - pattern, pattern, year, period)
         for t in range(len(values)):
             marks[t] *= others[t] > 0
             cleaned[t] = max(np.exp(expected[t] + pattern[t]) - shift, 0.0)
     for t in range(len(values)):
         cleaned[t] = cleaned[t] if marks[t] else values[t]
     return marks, cleaned
-
-
-def clear_small_change(marks: Codes, values: Floats, expected: Floats) -> None:
-    """A last value near its expected size is more likely a real change than a part of a period."""
-    last = np.flatnonzero(marks == UNFINISHED)
-    marks[
-        last[np.abs(values[last] - expected[last]) < UNFINISHED_SHARE * np.abs(expected[last])]
-    ] = 0
 
 
 def runs(flags: np.ndarray) -> Ints:

@@ -1,49 +1,16 @@
-"""The phases of a series' life: before its launch, on a plateau, near a limit, after its end.
-
-A run of k zeros counts as a phase when p^k is tiny, p being the share of zeros in the rest.
-"""
+"""A plateau after a rise or fall, and the limits between which a series moves."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from foresift.arrays import Floats
+from foresift.arrays import Flags, Floats
 from foresift.compiled import kernel
 from foresift.robust import running_median
 
-CHANCE = 1e-3
-FEWEST_SALES = 3
 FEWEST_FLAT_POINTS = 6
 BROKEN_TREND = 8.0
 """Over a plateau, the old trend would have added this many standard deviations."""
-SHARE_LIMITS = (1.0, 100.0)
-
-
-def _unlikely(zeros: int, rest: Floats) -> bool:
-    sales = np.count_nonzero(rest)
-    share = (len(rest) - sales + 0.5) / (len(rest) + 1)
-    return bool(zeros >= 2 and sales >= FEWEST_SALES and share**zeros < CHANCE)
-
-
-def launch(values: Floats) -> int:
-    """How many of the first points precede the launch."""
-    seen = np.flatnonzero(~np.isnan(values))
-    sold = np.flatnonzero(values[seen])
-    if len(sold) == 0 or not _unlikely(sold[0], values[seen[sold[0] : sold[-1] + 1]]):
-        return 0
-    return int(seen[sold[0]])
-
-
-def last_zeros(values: Floats) -> tuple[int, int]:
-    """How many points the final run of zeros covers, or 0 if chance explains it; and the longest
-    earlier run."""
-    seen = np.flatnonzero(~np.isnan(values))
-    sold = np.flatnonzero(values[seen])
-    if len(sold) == 0 or values[seen].min() < 0:
-        return 0, 0
-    if not _unlikely(len(seen) - 1 - sold[-1], values[seen[: sold[-1] + 1]]):
-        return 0, 0
-    return int(len(values) - 1 - seen[sold[-1]]), int(np.diff(seen[sold]).max() - 1)
 
 
 @kernel
@@ -70,21 +37,9 @@ def plateau(adjusted: Floats, season: int) -> int:
     return flat if missed > BROKEN_TREND * max(spread, 1e-9 * abs(level)) else 0
 
 
-@kernel
-def share_limit(values: Floats) -> float:
-    """1 or 100 if the series looks like a share that has risen toward it and is slowing; else 0."""
-    quarter, low, high = len(values) // 4, np.inf, -np.inf
-    for value in values:
-        low, high = min(low, value), max(high, value)
-    limit = SHARE_LIMITS[0] if high <= SHARE_LIMITS[0] else SHARE_LIMITS[1]
-    if quarter < 3 or low < 0 or high > limit or values[-1] < 0.88 * limit:
-        return 0.0
-    fastest = roughness = 0.0
-    for t in range(quarter, len(values)):
-        fastest = max(fastest, values[t] - values[t - quarter])
-        roughness += abs(values[t] - values[t - 1]) / (len(values) - quarter)
-    risen, lately = values[-1] - values[0], values[-1] - values[-1 - quarter]
-    return limit if risen > max(0.3 * limit, 6 * roughness) and lately < 0.6 * fastest else 0.0
+def is_seen(usable: Flags, flat: int) -> bool:
+    """Whether a plateau is in the data, and not only in what stands in for closed periods."""
+    return flat > 0 and bool(2 * usable[-flat:].sum() > flat)
 
 
 @dataclass(frozen=True)

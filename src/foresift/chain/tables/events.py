@@ -15,7 +15,7 @@ from foresift.chain.forecast import Forecast
 from foresift.chain.prepare import Batch
 from foresift.chain.rivals import rival_events
 from foresift.chain.score import Scored, Selection
-from foresift.chain.tables.findings import judgements
+from foresift.chain.tables.findings import OPEN_KINDS, judgements
 from foresift.data.new_series import NO_HISTORY
 from foresift.data.panel import Panel
 from foresift.evaluation.backtest import Backtest
@@ -28,7 +28,7 @@ HEADLINE_KINDS = (
     "data",
     "guard",
     "dropped",
-    "unfinished",
+    *OPEN_KINDS,
     "ended",
     "launch",
     "limit",
@@ -81,7 +81,7 @@ def event_tables(
     for position, warnings in enumerate(batch.panel.warnings):
         for warning in warnings:
             events.add(position, "no_history" if NO_HISTORY in warning else "data", warning)
-    for judgement in judgements(batch, final):
+    for judgement in judgements(batch):
         events.by_series[judgement.series][Event("", *judgement[1:])] = None
     if any(pool.suits for pool in batch.plan.pools):
         for series in np.flatnonzero(live & np.isin(batch.training.behaviour, list(EXPLANATIONS))):
@@ -150,9 +150,11 @@ def _commonest_reason(found: Selection, series: int | np.integer) -> str:
 def _fallback_cause(batch: Batch, series: np.integer) -> str:
     behaviour = batch.training.behaviour[series]
     if behaviour == CONSTANT:
-        return "The series is constant."
+        is_judged = (prepared := batch.training.prepared.get(int(series))) and prepared.findings
+        return f"The series is constant{', but for what was left out' if is_judged else ''}."
     if behaviour == SHORT:
-        return f"The series is too short for a model, with {batch.panel.lengths[series]} points."
+        count = int(batch.training.windows.lengths[series])
+        return f"The series is too short for a model, with {count} point{'s' * (count != 1)}."
     return "No selector of the decision has a forecast."
 
 

@@ -5,30 +5,77 @@ from typing import NamedTuple
 
 import numpy as np
 
-from foresift.chain.forecast import Forecast
 from foresift.chain.prepare import Batch
 from foresift.preparation.exclusions import excluded_rows
 from foresift.preparation.outliers import runs
 from foresift.preparation.prepared import Finding
-from foresift.preparation.regimes import SHARE_LIMITS
 
-_SENTENCES = {
-    "outlier": "Outlier {when}: {values} was not learned from.",
+OPEN_KINDS = ("unfinished", "paused", "peak", "maybe_closed")
+"""The events at which the history cannot tell, so that the interval holds two readings."""
+
+_SETTLE_ZEROS = (
+    " If it is a stock-out, set `exclude: [{span}]`; if sales have ended, list the time from then"
+    " on as `closed` in `events`."
+)
+_WORDING = {
+    "closed": ("closed", "Closed {detail}. Such periods are forecast as 0."),
+    "maybe_closed": (
+        "maybe_closed",
+        "It may be closed {detail}, but the history is too short to tell. The forecast gives zero"
+        " a chance of {chance}. To settle it, list those dates as `closed` in `events`, or set"
+        " `exclude` to the earlier zeros.",
+    ),
+    "off_season": ("off_season", "It has an off season each year, which is forecast as 0."),
+    "launch": ("launch", "The zeros {when} are taken to precede the launch, and were left out."),
+    "outage": ("outlier", "It was zero {when}, as in a stock-out, which was left out of the fit."),
+    "stockout": (
+        "stockout",
+        "It was zero for a time on {detail} occasions {when}, as in stock-outs. They were left out"
+        " of the fit, and the forecast allows for more.",
+    ),
+    "paused": (
+        "paused",
+        "It has been zero {when}: a stock-out, incomplete data, or the end of sales. The forecast"
+        " gives a chance of {chance} that it is still zero at the horizon." + _SETTLE_ZEROS,
+    ),
+    "ended": ("ended", "It has been zero {when}, and is taken to have ended."),
+    "outlier": (
+        "outlier",
+        "The {what} {values} {when} {verb} far from the rest, and {was} left out of the fit.",
+    ),
     "unfinished": (
-        "The last {what}, {when}, {verb} far from the rest ({values}): perhaps incomplete, or a"
-        " real change. The forecast does not rest on it, and its interval is wider."
-        " `outliers: keep` learns from it."
+        "unfinished",
+        "The last {what}, {values} {when}, {verb} far from the rest: perhaps incomplete, passing or"
+        " a real change. The forecast gives a chance of {chance} that it lasts to the horizon. If"
+        " it will pass, set `exclude: [{span}]`; if it will last, set `outliers: keep`.",
     ),
-    "launch": "The zeros {when} are taken to precede the launch, and were not learned from.",
-    "ended": "It has been zero {when}, and is taken to have ended.",
-    "closed": "Closed: {detail} had nothing but zeros {when}, and such periods are forecast as 0.",
-    "plateau": "It has been flat {when}, so the change before that is not taken for a trend.",
+    "jump": ("jump", "It has been at a new level {when}, where the forecast stays."),
+    "peak": (
+        "peak",
+        "The outlier {when} ({values}) may be yearly: no other year shows that time. The forecast"
+        " gives a chance of {chance} that it returns. If it will, list both dates in `events`; if"
+        " not, set `exclude: [{span}]`.",
+    ),
+    "shared_peak": (
+        "shared_peak",
+        "Most series have a peak {when} (here {values}), so it is forecast to return a year later.",
+    ),
+    "bulk": (
+        "bulk",
+        "{detail} values {when} were far above the rest, as bulk orders are. Means, totals and"
+        " intervals give each period a chance of {chance} of another.",
+    ),
+    "decline": ("decline", "It has fallen by {detail} a period {when}, and is forecast to go on."),
+    "plateau": ("plateau", "It has been flat {when}, so the change before is taken for no trend."),
     "limit": (
-        "It looks like a share that nears {detail}, so its forecasts level off there. Set"
-        " `bounds: [0, {detail}]` to keep the intervals inside too."
+        "limit",
+        "It follows an S-curve that levels off near {detail}, and so does its forecast. If you know"
+        " its limits, set `bounds`.",
     ),
-    "excluded": "Excluded {when}: neither learned from nor scored.",
+    "excluded": ("excluded", "Excluded {when}: neither learned from nor scored."),
 }
+"""By a finding's topic: the event's kind, and its message."""
+_WORDING["ending"] = "ended", _WORDING["paused"][1]
 
 
 class Judgement(NamedTuple):
@@ -40,7 +87,7 @@ class Judgement(NamedTuple):
     """Stamps."""
 
 
-def judgements(batch: Batch, final: Forecast) -> Iterator[Judgement]:
+def judgements(batch: Batch) -> Iterator[Judgement]:
     panel, horizon = batch.panel, batch.plan.horizon
     excluded = excluded_rows(panel, batch.plan.settings.exclude)
     for series in np.unique(np.searchsorted(panel.offsets, excluded.nonzero()[0], "right") - 1):
@@ -54,52 +101,43 @@ def judgements(batch: Batch, final: Forecast) -> Iterator[Judgement]:
             terms = "; ".join(adjusted.kept) or "none"
             kept = f"The effects are {adjusted.scale.name}. Terms kept by {step.criterion.upper()}"
             yield Judgement(found.series, "effects", f"{kept}: {terms}.")
-    yield from _bounds(batch, final)
+    yield from _bounds(batch)
 
 
 def _worded(batch: Batch, series: int, finding: Finding, shift: int) -> Judgement:
     """`shift` turns the finding's rows into the panel's."""
-    panel, (kind, start, stop, detail) = batch.panel, finding
+    panel, (topic, start, stop, detail, chance) = batch.panel, finding
     values, stamps = (of[start + shift : stop + shift] for of in (panel.values, panel.stamps))
     first, last = (panel.calendar.label(stamp) for stamp in stamps[[0, -1]])
     low, high, several = values.min(), values.max(), stop - start > 1
-    message = _SENTENCES[kind].format(
+    kind, wording = _WORDING[topic]
+    message = wording.format(
         when=f"from {first} to {last}" if several else f"at {first}",
-        values=f"{low:.6g} to {high:.6g}" if low < high else f"{low:.6g}",
+        span=f"{first}..{last}" if several else first,
+        values=f"{_number(low)} to {_number(high)}" if low < high else _number(low),
         what="values" if several else "value",
         verb="lie" if several else "lies",
+        was="were" if several else "was",
         detail=detail,
+        chance=f"{chance:.0%}",
     )
     return Judgement(series, kind, message, int(stamps[0]), int(stamps[-1]))
 
 
-def _bounds(batch: Batch, final: Forecast) -> Iterator[Judgement]:
-    """Data that contradicts `bounds`, and shares whose interval passes their likely limit."""
-    settings, panel = batch.plan.settings, batch.panel
-    low, high = settings.bounds
-    if settings.bounds != (None, None):
-        values, limits = (
-            panel.values,
-            (-np.inf if low is None else low, np.inf if high is None else high),
+def _number(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 1_000 else f"{value:.4g}"
+
+
+def _bounds(batch: Batch) -> Iterator[Judgement]:
+    """Data that contradicts `bounds`."""
+    panel, (low, high) = batch.panel, batch.plan.settings.bounds
+    low, high = -np.inf if low is None else low, np.inf if high is None else high
+    outside = np.flatnonzero(panel.observed & ((panel.values < low) | (panel.values > high)))
+    owners = np.searchsorted(panel.offsets, outside, "right") - 1
+    for series, at in zip(*np.unique(owners, return_index=True), strict=True):
+        stamp, value = int(panel.stamps[outside[at]]), panel.values[outside[at]]
+        message = (
+            f"The value {_number(value)} at {panel.calendar.label(stamp)} lies outside `bounds`,"
+            " which the forecasts keep to all the same. Correct the data, or widen `bounds`."
         )
-        outside = np.flatnonzero(panel.observed & ((values < limits[0]) | (values > limits[1])))
-        owners = np.searchsorted(panel.offsets, outside, "right") - 1
-        for series, at in zip(*np.unique(owners, return_index=True), strict=True):
-            stamp, value = int(panel.stamps[outside[at]]), values[outside[at]]
-            message = (
-                f"The value {value:.6g} at {panel.calendar.label(stamp)} lies outside `bounds`,"
-                " which the forecasts keep to all the same. Correct the data, or widen `bounds`."
-            )
-            yield Judgement(int(series), "data", message, stamp, stamp)
-    elif batch.plan.recipe.is_on("regimes") and settings.levels:
-        lows, highs = batch.training.lows, batch.training.highs
-        for limit in SHARE_LIMITS:
-            near = (lows >= 0.7 * limit) & (highs <= limit) & (highs >= 0.97 * limit)
-            if near.any():
-                near &= final.bounds(settings.levels[-1])[1].max(axis=1) > limit
-            for series in np.flatnonzero(near).tolist():
-                message = (
-                    f"It stays just below {limit:g}, which its interval passes. If it is a share,"
-                    f" set `bounds: [0, {limit:g}]`."
-                )
-                yield Judgement(series, "limit", message)
+        yield Judgement(int(series), "data", message, stamp, stamp)

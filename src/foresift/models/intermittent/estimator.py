@@ -7,6 +7,7 @@ import numpy as np
 from foresift.arrays import Floats, Ints
 from foresift.compiled import kernel
 from foresift.models.estimator import Candidate, Estimator, Fits, Model
+from foresift.models.intermittent.rate import RateEstimator
 from foresift.models.intermittent.settings import Intermittent
 from foresift.status import Status
 from foresift.windows import Windows, window_bounds
@@ -71,4 +72,4 @@ def _smooth_demand(
 
 def build(entries: Sequence[Intermittent], regressors: tuple[str, ...]) -> Estimator:
     (entry,) = entries
-    return IntermittentEstimator(entry)
+    return RateEstimator(entry) if entry.variant == "rate" else IntermittentEstimator(entry)
