@@ -160,10 +160,10 @@ def test_a_pooled_family_cannot_be_kept_independent_or_share_a_pool():
 def test_a_series_that_breaks_the_shared_fits_fails_alone(monkeypatch, caplog):
     observe = Preparer.observe
 
-    def faulty(self, raw, window, cleaner):
+    def faulty(self, raw, window, *others):
         if raw.sample(window).sum() > 1e7:
             raise IndexError("a fault that one series brings out")
-        return observe(self, raw, window, cleaner)
+        return observe(self, raw, window, *others)
 
     monkeypatch.setattr(Preparer, "observe", faulty)
     table = chain()
