@@ -95,6 +95,16 @@ def test_odd_contests_are_told_and_recorded(change, expected, tmp_path):
     assert verify(tmp_path).verdict == "verified"
 
 
+def test_the_leader_is_behind_no_other():
+    """`exact` gains much against the poor ones at the first step, and loses to `even` overall."""
+    table, _ = contest({"even": 1, "exact": 1, "poor": 1, "worse": 1}, cutoffs=range(200))
+    errors, first = table.even - table.y, (table.ds - table.cutoff).dt.days == 1
+    table["exact"] = table.y + errors * np.where(first, 0.5, 1.5)
+    for name in ("poor", "worse"):
+        table[name] = table.y + errors * np.where(first, 1.1, 20)
+    assert foresift.compare(table).provenance["summary"]["leader"] == "even"
+
+
 def test_only_shared_rows_count():
     table, _ = contest(NOISE)
     holed = table.copy()

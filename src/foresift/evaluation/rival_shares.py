@@ -13,7 +13,8 @@ from foresift.evaluation.information_set import InformationSet
 SHARES = np.array([0.0, 0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.99])
 """The values of w. None is 1, so that the pools are there to take over when a rival is absent."""
 PRIOR_ODDS = 0.05
-"""That a rival adds anything, before any error is known."""
+"""That a rival adds anything, before any error is known. It was tuned with the two numbers below,
+on five panels before their test periods, so that a useless rival costs under 1%."""
 ERRORS_OF_ORIGIN = 3.0
 """The steps of one forecast count as up to this many independent errors."""
 HARM_ERRORS = 2.0

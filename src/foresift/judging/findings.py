@@ -35,9 +35,13 @@ def _all_steps(table: pa.Table) -> pa.Table:
 
 
 def ranking(names: Sequence[str], panel_tests: pa.Table) -> list[str]:
-    """The best first, by the sum of its relative differences from the others."""
+    """The best first: by how many others are ahead of it, and then by the sum of its differences.
+
+    Each pair has its own scale, so the sum alone could favour one that is behind the next.
+    """
     overall = _all_steps(panel_tests)
-    return sorted(names, key=lambda name: seen_from(name, overall).difference.sum())
+    differences = {name: seen_from(name, overall).difference for name in names}
+    return sorted(names, key=lambda name: ((differences[name] > 0).sum(), differences[name].sum()))
 
 
 def describe(

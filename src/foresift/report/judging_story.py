@@ -58,6 +58,8 @@ def _verdict(summary: Values, settings: Values) -> str:
         return f"{leader} and {opponent} are equally accurate: their errors are the same."
     size = f"its {LOSS_NAMES[settings['loss']]} is {_change(test['difference'])} {opponent}'s"
     size += " on average over the series and steps"
+    if test["difference"] > 0:
+        return f"No forecaster is ahead of all others. {leader} is ahead of most, but {size}."
     if test["p_adjusted"] is None:
         cause = test["verdict"].removeprefix("not testable: ").replace("origins", "cutoffs")
         return f"{leader} leads, and {size}, but that cannot be tested: {cause}."
