@@ -19,6 +19,7 @@ BENCHMARKS = {
     "reading": ["reading.py"],
     "record": ["record.py"],
     "report": ["report.py"],
+    "compare": ["compare.py", "scale"],
     "startup": ["startup.py"],
     "scale": ["scale.py"],
 }

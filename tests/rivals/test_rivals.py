@@ -159,6 +159,7 @@ def test_a_function_sees_nothing_after_its_cutoff_but_the_drivers():
 
 def test_an_earlier_origin_gets_the_forecast_that_would_have_been_issued():
     rivals = {"erp": insider(MARKET, noise=8), "other": insider(MARKET, noise=9, seed=2)}
+    rivals = {name: rows[~rows.cutoff.dt.month.isin([2, 9, 10])] for name, rows in rivals.items()}
     earlier = select(rivals, until(MARKET, "2020-06-01"), evaluation={})
     backtest = backtest_of(select(rivals, evaluation={}), "combine")
     assert (weights(earlier, "erp") > 0.5).all() and weights(earlier, "other").all()

@@ -32,11 +32,21 @@ class InformationSet:
         )
 
     def independence(self, horizon: int) -> Floats:
-        """By origin in `now` and step: how much of an error is not shared with the one before."""
-        gaps = np.ones(self.now.series.max(initial=0) + 1)
-        same = np.diff(self.past.series) == 0
-        gaps[self.past.series[1:][same]] = np.diff(self.past.ends)[same]
-        return np.minimum(gaps[self.now.series, None] / np.arange(1, horizon + 1), 1)
+        """By origin in `now` and step: how much of an error is not shared with the one before.
+
+        It goes by the mean gap between the earlier origins, which a rival's table may make uneven.
+        """
+        past, now = self.past, self.now
+        bounds = past.bounds(now.series.max(initial=0) + 1)
+        first, count = bounds[now.series], np.diff(bounds)[now.series]
+        size = max(past.ends.max(initial=0), now.ends.max(initial=0)) + 1
+        earlier = (
+            np.searchsorted(past.series * size + past.ends, now.series * size + now.ends) - first
+        )
+        gaps = np.minimum(np.maximum(earlier, 2), count) - 1
+        ends = np.append(past.ends, 0)
+        mean = np.where(gaps > 0, (ends[first + gaps] - ends[first]) / np.maximum(gaps, 1), 1)
+        return np.minimum(mean[:, None] / np.arange(1, horizon + 1), 1)
 
 
 @kernel

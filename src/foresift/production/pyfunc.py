@@ -12,6 +12,7 @@ from mlflow.pyfunc import PythonModel, save_model
 from mlflow.types.schema import ColSpec, Schema
 
 from foresift.data.report import listed
+from foresift.errors import ForesiftWarning
 from foresift.production.models import FORMAT, ModelError, Models
 from foresift.production.wheel import WHEEL, wheel_bytes
 from foresift.settings.base import as_list
@@ -75,6 +76,8 @@ def forecast_history(models: Models, history: pd.DataFrame) -> pd.DataFrame:
         if problem or not (known or models.pooled or own.hierarchy):
             cause = problem or "it had no part in the selection, so it has no model."
             raise ModelError(f"series '{name}': {cause} Leave it out, or select again.")
+    for sentence in models.with_rivals(panel, {})[1]:
+        warnings.warn(sentence, ForesiftWarning, stacklevel=2)
     return to_frame(models.table(panel, models.refit(panel, check=False)))
 
 
