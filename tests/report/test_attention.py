@@ -73,6 +73,9 @@ def test_slow_sellers_are_not_taken_for_big_changes():
     table = panel_of([f"s{i}" for i in range(40)])
     table["y"] = np.random.default_rng(0).poisson(0.6, len(table)).astype(float)
     assert (foresift.select(table, **MEAN).attention.kind == "change").sum() <= 2
+    medians = foresift.select(table, horizon=3, pooled=False, evaluation={"origins": 4})
+    assert (medians.attention.kind == "change").sum() <= 2
+    assert "sum of medians, which ran" in flat(medians)
 
 
 def test_it_is_recorded_verified_and_worked_out_for_a_record_that_lacks_it(tmp_path, capsys):

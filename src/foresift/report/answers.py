@@ -36,7 +36,8 @@ _SUBJECTS = {
     "declared closure": "closing",
     "reconciliation": "making the hierarchy add up",
 }
-_LOW_BIAS = -0.05
+_LOW_BIAS = -0.1
+"""Slow sellers' medians are mostly 0, so their sums fall at least this far short."""
 
 Figures = dict[str, Any]
 """As `Outlook.figures` gives them."""
@@ -75,6 +76,13 @@ def _forecast(run: Run, figures: Figures, counts: dict[str, int]) -> list[str]:
             f"The {plural(earlier['series'], 'series')} that can be compared are {change} {then}."
             if earlier["missing"]
             else f"That is {change} {then} ({amount(earlier['actual'])})."
+        )
+    settings, bias = run.manifest["settings"], figures["errors"]["bias"] or 0
+    is_median = settings.get("point", "median") == "median" and not settings.get("hierarchy")
+    if is_median and not figures["signed"] and bias < _LOW_BIAS:
+        sentences.append(
+            f"It is a sum of medians, which ran {fine_percent(-bias)} too low in the backtest: "
+            "`point: mean` suits totals better."
         )
     if not figures["first"]:
         sentences.append("The series end on different dates, and each is forecast from its own.")
@@ -166,10 +174,6 @@ def _accuracy(run: Run, result: Contents, figures: Figures) -> list[str]:
             "The backtest began with under two years of history, too little to learn the year's "
             "season, so this forecast may do better."
         )
-    settings = run.manifest["settings"]
-    is_median = settings.get("point", "median") == "median" and not settings.get("hierarchy")
-    if is_median and not figures["signed"] and (ours["bias"] or 0) < _LOW_BIAS:
-        notes.append("The forecasts are medians, whose sums can run low: see `point: mean`.")
     return [*said, *filter(None, [" ".join(filter(None, notes))])]
 
 

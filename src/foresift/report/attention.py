@@ -11,8 +11,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from foresift.arrays import Ints
+from foresift.chain.tables.findings import OPEN_KINDS
 from foresift.report.series_tables import Run
-from foresift.report.wording import above_or_below, amount, compared, fine_percent
+from foresift.report.wording import above_or_below, amount, compared, fine_percent, first_sentence
 from foresift.results.contents import Contents
 from foresift.results.errors import share
 from foresift.results.outlook import Outlook, outlook_of
@@ -22,11 +23,14 @@ from foresift.results.steps import by_step, year_earlier
 from foresift.tables import words
 
 ATTENTION = "attention"
-OPEN_CASES = ("paused", "unfinished", "peak", "maybe_closed")
-"""The kinds of event in which the history cannot tell between two readings."""
+_ADVICE = {
+    "ended": "Check that it will not come back.",
+    "jump": "Check that you expect the new level to last.",
+}
+"""For events that are settled, and so may name no remedy."""
 DOUBTS = {
-    **dict.fromkeys([*OPEN_CASES, "no_history", "stale"], 1.0),
-    **dict.fromkeys(["change", "ended"], 0.5),
+    **dict.fromkeys([*OPEN_KINDS, "no_history", "stale"], 1.0),
+    **dict.fromkeys(["change", *_ADVICE], 0.5),
     **dict.fromkeys(["fallback", "young"], 0.3),
     **dict.fromkeys(["gap", "data", "worse"], 0.2),
 }
@@ -84,12 +88,12 @@ def is_about_gaps(message: str) -> bool:
 
 
 def _events(run: Run, outlook: Outlook) -> Iterator[Case]:
-    kinds = numbered([*OPEN_CASES, "no_history", "ended", "data"])
+    kinds = numbered([*OPEN_KINDS, *_ADVICE, "no_history", "data"])
     for piece in scan(outlook.tables, "events", ["unique_id", "kind", "message"]):
         for row in piece.filter(positions(piece["kind"], kinds) >= 0).to_pylist():
             kind, message = row["kind"], row["message"]
-            if kind == "ended":
-                message += " Check that it will not come back."
+            if kind in _ADVICE and message == first_sentence(message):
+                message += f" {_ADVICE[kind]}"
             if kind != "data" or not is_about_gaps(message):
                 yield outlook.places[row["unique_id"]], kind, message
 

@@ -34,7 +34,7 @@ MOST_MODELS = 3
 MOST_FORECASTS = 24
 MOST_WARNINGS = 6
 WARNING_KINDS = (
-    *("launch", "stockout", "decline", "bulk", "limit", "plateau", "outlier"),
+    *("launch", "stockout", "decline", "shared_peak", "bulk", "limit", "plateau", "outlier"),
     *("guard", "dropped", "backtest"),
 )
 SELECTOR = "A selector is one way of choosing and fitting a model."
