@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from foresift.arrays import Flags
+from foresift.arrays import Flags, Floats
 from foresift.chain.decide import Decision
 from foresift.chain.prepare import Batch
+from foresift.evaluation.support import Support
 from foresift.hierarchy.methods import Base
 from foresift.hierarchy.structure import Structure
 
@@ -18,7 +19,8 @@ def with_doubted_levels(batch: Batch, decision: Decision) -> Decision:
     if not panel.borrowed or batch.in_backtest:
         return decision
     doubts = np.array([panel.borrowed.get(name, (0.0,))[0] for name in panel.ids])
-    added = doubts[batch.origins.series, None] * np.abs(forecasts.median)
+    doubts = doubts[batch.origins.series, None]
+    added = doubts * np.abs(forecasts.median)
     spread = np.hypot(forecasts.spread, added)
     share = np.divide(added, spread, out=np.zeros(added.shape), where=added > 0) ** 2
     power = forecasts.power * (1 - share * panel.is_new[batch.origins.series, None])
@@ -26,7 +28,16 @@ def with_doubted_levels(batch: Batch, decision: Decision) -> Decision:
         forecasts, value=forecasts.median, spread=spread, power=power, raised=np.zeros(added.shape)
     )
     doubted = doubted.at_mean() if batch.plan.settings.point == "mean" else doubted
-    return replace(decision, forecasts=forecasts.where(~(added > 0), doubted))
+    is_doubted = (added > 0) & ~decision.support.sparse[:, None]
+    support = _with_doubted_demand(decision.support, doubts, forecasts.median)
+    return replace(decision, forecasts=forecasts.where(~is_doubted, doubted), support=support)
+
+
+def _with_doubted_demand(support: Support, doubts: Floats, means: Floats) -> Support:
+    """A gamma level makes a period without demand likelier, and the sizes more varied."""
+    mixing = np.fmax(doubts**2 * support.rate * means.mean(axis=1, keepdims=True), 1e-300)
+    variation = support.variation + (1 + support.variation) * doubts**2
+    return replace(support, rate=support.rate * (np.log1p(mixing) / mixing), variation=variation)
 
 
 def beside_new_series(structure: Structure, base: Base, is_new: Flags) -> Base:

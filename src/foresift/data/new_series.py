@@ -1,7 +1,8 @@
-"""A series that has a plan but no history borrows the history of a typical peer.
+"""A series that has a plan but no history borrows one from its peers: each row from one of them.
 
-The borrowed rows are not `observed`. The models learn from them, so the series gets its peer's
-seasons and responses to its own plan, but nothing is scored, pooled or added up from them.
+The borrowed rows are not `observed`. The models learn from them, so the series gets its peers'
+seasons, closures and responses to its own plan, but nothing is scored, pooled or added up from
+them. No single peer's habits pass for certain.
 """
 
 from collections.abc import Sequence
@@ -19,7 +20,10 @@ USUAL_SPREAD, USUAL_PEERS = 0.5, 2
 """The standard deviation of the series' log levels before any is seen, and its worth in series.
 Two shops of a chain commonly differ by half."""
 FEWEST_RECENT_PERIODS = 28
-MOST_CANDIDATES = 20
+"""A level is the mean of these, or of a season if that is longer."""
+FEW_UNITS = 10
+"""Counts below this level are lent as they are, since scaling would spoil their whole units."""
+MOST_LENDERS = 20
 
 
 class Planned(NamedTuple):
@@ -50,15 +54,12 @@ def with_new_series(panel: Panel, planned: Sequence[Planned], notes: Notes) -> P
             one.facts.update({column: cells[place] for column, cells in described.items()})
     choices = [peers.choose(one) for one in planned]
     sources = np.arange(len(ids))
-    sources[targets] = [choice.lender for choice in choices]
+    sources[targets] = [choice.lenders[0] for choice in choices]
     grown = replace(panel.take(sources), ids=ids, borrowed={})
     assert grown.future is not None
     coming = grown.future_stamps(panel.future.shape[1])
     for place, one, choice in zip(targets, planned, choices, strict=True):
-        rows = slice(*grown.offsets[place : place + 2])
-        grown.values[rows] *= choice.factor
-        grown.observed[rows] = False
-        _give_plan(grown, place, one)
+        _lend(panel, choice, one, grown, place)
         for column, cells in _described(grown).items():
             cells[place] = one.facts.get(column)
         if panel.holidays and grown.holidays and place < len(panel):
@@ -67,9 +68,9 @@ def with_new_series(panel: Panel, planned: Sequence[Planned], notes: Notes) -> P
         grown.borrowed[one.name] = Borrowed(choice.doubt, opens)
         later = f" It counts as closed before {panel.calendar.label(opens)}." * bool(one.first_step)
         grown.warnings[place] = (
-            f"{NO_HISTORY}. It is forecast like '{panel.ids[choice.lender]}', at the typical level "
-            f"of {choice.group}, and its interval allows for another level.{later} Check it against"
-            " what you expect, or set `new_series: skip`.",
+            f"{NO_HISTORY}. It is forecast like a typical one of {choice.group}, and its interval "
+            f"allows for another level.{later} Check it against what you expect, or set "
+            "`new_series: skip`.",
         )
     notes.warn(
         f"Series {listed((one.name for one in planned), 3)} had a plan but no history, and got a "
@@ -82,30 +83,48 @@ def _described(panel: Panel) -> dict[str, list[Any]]:
     return {**panel.static, **panel.keys}
 
 
-def _give_plan(panel: Panel, series: int, new: Planned) -> None:
-    """A driver that is on another scale than the lender's, as a price may be, keeps its scale."""
-    assert panel.regressors is not None and panel.future is not None
-    past = panel.regressors[slice(*panel.offsets[series : series + 2])]
-    future, plan = panel.future[series], new.plan[new.first_step :]
-    for column in range(past.shape[1]):
-        lent, planned = (
-            values[~np.isnan(values)]
-            for values in (np.append(past[:, column], future[:, column]), plan[:, column])
-        )
-        if not (len(planned) and len(lent)) or min(lent.min(), planned.min()) <= 0:
-            continue
-        if planned.min() > lent.max() or planned.max() < lent.min():
-            ratio = np.median(planned) / np.median(lent[-len(future) :])
-            past[:, column] *= ratio
-            future[:, column] *= ratio
+class _Choice(NamedTuple):
+    lenders: Ints
+    """The longest first."""
+    factors: Floats
+    """They bring each to the typical level."""
+    doubt: float
+    group: str
+
+
+def _lend(panel: Panel, choice: _Choice, new: Planned, grown: Panel, series: int) -> None:
+    """Write the borrowed rows and the plan of a series of `grown`, which has the first lender's."""
+    assert panel.regressors is not None and grown.regressors is not None
+    assert grown.future is not None
+    rows = np.arange(*grown.offsets[series : series + 2])
+    # Counted from the end and drawn at random, so that no lender keeps to a weekday.
+    back = np.arange(len(rows), 0, -1)
+    turns = np.random.default_rng(0).integers(len(choice.lenders), size=len(rows))[::-1]
+    sources = panel.offsets[choice.lenders[turns] + 1] - back
+    is_lent = sources >= panel.offsets[choice.lenders[turns]]
+    is_lent &= panel.observed[sources * is_lent] & (
+        panel.stamps[sources * is_lent] == grown.stamps[rows]
+    )
+    turns = turns * is_lent
+    sources = panel.offsets[choice.lenders[turns] + 1] - back
+    future, plan = grown.future[series], new.plan[new.first_step :]
+    ratios = np.array([_driver_ratios(panel, lender, plan) for lender in choice.lenders])
+    grown.values[rows], grown.observed[rows] = panel.values[sources] * choice.factors[turns], False
+    grown.regressors[rows] = panel.regressors[sources] * ratios[turns]
+    future *= ratios[0]
     future[new.first_step :] = np.where(np.isnan(plan), future[new.first_step :], plan)
 
 
-class _Choice(NamedTuple):
-    lender: int
-    factor: float
-    doubt: float
-    group: str
+def _driver_ratios(panel: Panel, lender: int, plan: Floats) -> Floats:
+    """What brings a lender's driver to the plan's scale, where they are apart, as prices may be."""
+    assert panel.regressors is not None and panel.future is not None
+    past = panel.regressors[slice(*panel.offsets[lender : lender + 2])]
+    lent, future = np.vstack([past, panel.future[lender]]), panel.future[lender]
+    (low, high), (lowest, highest) = ((np.fmin.reduce(a), np.fmax.reduce(a)) for a in (lent, plan))
+    is_apart = (low > 0) & (lowest > 0) & ((lowest > high) | (highest < low))
+    with np.errstate(all="ignore"):
+        ratios = (lowest + highest) / (np.fmin.reduce(future) + np.fmax.reduce(future))
+    return np.where(is_apart & np.isfinite(ratios), ratios, 1.0)
 
 
 class _Peers:
@@ -123,9 +142,9 @@ class _Peers:
         rows = ranges(panel.offsets[live + 1] - count, np.full(len(live), count))
         recent = panel.values[rows].reshape(len(live), count)
         levels = np.abs(recent).mean(axis=1)
-        self._panel, self.series = panel, live[levels > 0]
+        self._lengths, self.series = panel.lengths, live[levels > 0]
         self._logs = np.log(levels[levels > 0])
-        self._shapes = recent[levels > 0] / levels[levels > 0, None]
+        self._are_whole = (recent[levels > 0] % 1 == 0).sum(axis=1) == count
         described = _described(panel).items()
         self._facts = {name: np.array(cells, object)[self.series] for name, cells in described}
 
@@ -140,31 +159,19 @@ class _Peers:
         overall = _variance(self._logs, USUAL_SPREAD**2)
         usual = min(overall, USUAL_SPREAD**2)
         groups = [(overall, "all series", np.arange(len(self._logs)))] + [
-            (_variance(self._logs[is_in], usual), f"those with {name}", np.flatnonzero(is_in))
+            (_variance(self._logs[is_in], usual), f"the series with {name}", np.flatnonzero(is_in))
             for name, is_in in shared.items()
             if name and is_in.any()
         ]
         variance, group, members = min(groups, key=lambda g: g[0] * (1 + 1 / len(g[2])))
-        lender, level = self._most_typical(members), np.median(self._logs[members])
-        # Counts of a few units would lose their grain.
-        is_sparse = np.mean(self._shapes[lender] == 0) > 0.5
-        factor = 1.0 if is_sparse else float(np.exp(level - self._logs[lender]))
+        level = np.median(self._logs[members])
+        nearest = np.argsort(np.abs(self._logs[members] - level).round(9), kind="stable")
+        lenders = members[nearest[: min(len(members) // 2 + 1, MOST_LENDERS)]]
+        lenders = lenders[np.argsort(-self._lengths[self.series[lenders]], kind="stable")]
+        is_few = level < np.log(FEW_UNITS) and self._are_whole[lenders].all()
+        factors = np.ones(len(lenders)) if is_few else np.exp(level - self._logs[lenders])
         doubt = float(np.sqrt(variance * (1 + 1 / len(members))))
-        return _Choice(int(self.series[lender]), factor, doubt, group)
-
-    def _most_typical(self, members: Ints) -> int:
-        """In level and in shape, among those that have seen the most drivers change."""
-        panel, logs, shapes = self._panel, self._logs[members], self._shapes[members]
-        central = np.argsort(np.abs(logs - np.median(logs)).round(9), kind="stable")
-        central = central[:MOST_CANDIDATES]
-        distances = np.abs(shapes[central] - np.median(shapes, axis=0)).mean(axis=1)
-
-        def changing(member: int) -> int:
-            assert panel.regressors is not None
-            past = panel.regressors[slice(*panel.offsets[self.series[member] :][:2])]
-            return int((np.nan_to_num(np.diff(past, axis=0)) != 0).any(axis=0).sum())
-
-        return int(max(members[central[np.argsort(distances, kind="stable")]], key=changing))
+        return _Choice(self.series[lenders], factors, doubt, group)
 
 
 def _variance(logs: Floats, usual: float) -> float:
