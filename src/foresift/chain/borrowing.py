@@ -1,15 +1,17 @@
-"""What a series' borrowed history cannot tell: its level, and its part in its totals."""
+"""What no history can tell: a new series' level, and how it or a closure changes the totals."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from foresift.arrays import Flags, Floats
+from foresift.arrays import Flags, Floats, Index
 from foresift.chain.decide import Decision
 from foresift.chain.prepare import Batch
+from foresift.data.panel import Panel
 from foresift.evaluation.support import Support
 from foresift.hierarchy.methods import Base
 from foresift.hierarchy.structure import Structure
+from foresift.settings.reading import CLOSURE
 
 
 def with_doubted_levels(batch: Batch, decision: Decision) -> Decision:
@@ -18,19 +20,36 @@ def with_doubted_levels(batch: Batch, decision: Decision) -> Decision:
     panel, forecasts = batch.panel, decision.forecasts
     if not panel.borrowed or batch.in_backtest:
         return decision
-    doubts = np.array([panel.borrowed.get(name, (0.0,))[0] for name in panel.ids])
-    doubts = doubts[batch.origins.series, None]
+    doubts = _doubts(batch)
     added = doubts * np.abs(forecasts.median)
     spread = np.hypot(forecasts.spread, added)
     share = np.divide(added, spread, out=np.zeros(added.shape), where=added > 0) ** 2
     power = forecasts.power * (1 - share * panel.is_new[batch.origins.series, None])
-    doubted = replace(
-        forecasts, value=forecasts.median, spread=spread, power=power, raised=np.zeros(added.shape)
-    )
-    doubted = doubted.at_mean() if batch.plan.settings.point == "mean" else doubted
+    doubted = replace(forecasts, spread=spread, power=power)
+    if batch.plan.settings.point == "mean":
+        centred = replace(doubted, value=doubted.median, raised=np.zeros(added.shape))
+        doubted = doubted.where(decision.support.is_mixed, centred.at_mean())
     is_doubted = (added > 0) & ~decision.support.sparse[:, None]
     support = _with_doubted_demand(decision.support, doubts, forecasts.median)
     return replace(decision, forecasts=forecasts.where(~is_doubted, doubted), support=support)
+
+
+def doubted_correlation(batch: Batch, decision: Decision, correlation: Floats) -> Floats:
+    """All steps share the error in a new series' level, and so its share of their variance."""
+    forecasts, support, doubts = decision.forecasts, decision.support, _doubts(batch)
+    with np.errstate(all="ignore"):
+        chances = -np.expm1(-support.rate * forecasts.median)
+        of_demand = forecasts.median * np.sqrt((1 + support.variation) / chances - 1)
+        spreads = np.where(support.rate > 0, np.nan_to_num(of_demand), forecasts.spread)
+        shares = (doubts * np.abs(forecasts.median).cumsum(axis=1) / spreads.cumsum(axis=1)) ** 2
+    return np.where(doubts > 0, np.fmax(correlation, np.minimum(shares, 1)), correlation)
+
+
+def _doubts(batch: Batch) -> Floats:
+    """Shape (origins, 1)."""
+    borrowed = batch.panel.borrowed
+    doubts = [borrowed[name].doubt if name in borrowed else 0.0 for name in batch.panel.ids]
+    return np.array(doubts)[batch.origins.series, None]
 
 
 def _with_doubted_demand(support: Support, doubts: Floats, means: Floats) -> Support:
@@ -45,3 +64,17 @@ def beside_new_series(structure: Structure, base: Base, is_new: Flags) -> Base:
     new = (base.means * is_new[:, None])[structure.totals :]
     means = base.means * ~is_new[:, None] + structure.summed(new)
     return replace(base, means=means, spreads=base.spreads * ~is_new[:, None])
+
+
+def with_planned_changes(structure: Structure, base: Base, panel: Panel, nodes: Index) -> Base:
+    """The final forecasts of the `nodes`, where the totals know what only their parts were told.
+
+    While `events` closes a part, a total is the sum of its parts. Its own forecast would hand the
+    closed part's trade to the others.
+    """
+    base = beside_new_series(structure, base, panel.is_new[nodes])
+    if panel.future is None or CLOSURE not in panel.regressor_names:
+        return base
+    shares = panel.future[nodes, : base.means.shape[1], panel.regressor_names.index(CLOSURE)]
+    sums = structure.summed(base.means[structure.totals :])
+    return replace(base, means=np.where(shares > 0, sums, base.means))

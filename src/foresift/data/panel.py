@@ -15,7 +15,7 @@ from foresift.data.rivals import Rivals
 
 
 class Borrowed(NamedTuple):
-    """Of a series without a history, whose rows are its peers', or of a total that will hold one."""
+    """Of a new series, whose rows are its peers', or of a total that will hold one."""
 
     doubt: float
     """The standard deviation of the log of its level."""
