@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from foresift.arrays import Floats, Index, taken
+from foresift.chain.borrowing import doubted_correlation
 from foresift.chain.decide import Decision
 from foresift.chain.diagnose import Diagnosis
 from foresift.chain.plan import Plan
@@ -109,6 +110,9 @@ def forecast(
     final = Forecast(decision.forecasts, calibration, decision.support)
     if settings.totals and diagnosis:
         calibration = replace(calibration, correlation=_correlation(batch, backtest, final))
+    if batch.panel.borrowed:
+        correlation = doubted_correlation(batch, decision, calibration.correlation)
+        calibration = replace(calibration, correlation=correlation)
     return replace(final, calibration=calibration)
 
 

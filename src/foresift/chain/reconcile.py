@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from foresift.arrays import Flags, Floats, Ints, joined, taken
-from foresift.chain.borrowing import beside_new_series
+from foresift.chain.borrowing import with_planned_changes
 from foresift.chain.coherent import (
     LEAST_WEIGHT,
     Coherent,
@@ -106,7 +106,7 @@ class Nodes:
             pairs = zip(bases, self._found.series, strict=True)
             targets += [Coherent.of(structure, base, series) for base, series in pairs]
         base, shown = self._completed(structure, nodes, -1), self._base.started[-1, nodes]
-        whole_base = beside_new_series(structure, base, self._is_new[nodes])
+        whole_base = with_planned_changes(structure, base, self._panel, nodes)
         series = reconciled_series(structure, whole_base, self._found.weights, self._found.errors)
         targets.append(Coherent.of(structure, base, series * shown[structure.totals :, None]))
         self._count, self._targets = len(nodes), joined(targets)

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from foresift.arrays import Floats, joined, taken
-from foresift.chain.borrowing import beside_new_series
+from foresift.chain.borrowing import with_planned_changes
 from foresift.chain.coherent import Coherent, base_of, floored, moved, reconciled_series
 from foresift.chain.refit import Refitted
 from foresift.data.panel import Panel
@@ -42,8 +42,7 @@ class Reconciling(NamedTuple):
         """The forecasts at the `wanted` origins. `refit` gives those of any nodes on their own."""
         backs, date = np.unique(wanted.ends - panel.lengths[wanted.series], return_inverse=True)
         ends = panel.lengths[:, None] + backs
-        is_new = panel.is_new
-        ends[is_new] *= backs == 0
+        ends[panel.is_new] *= backs == 0
         node, day = (ends > 0).nonzero()
         origins = Origins(node, ends[node, day], np.zeros_like(node))
         unreconciled = floored(refit(origins), panel, origins, settings)
@@ -51,7 +50,9 @@ class Reconciling(NamedTuple):
         weights, targets = np.array([self.weights[method] for method in METHODS]), []
         for number, started in enumerate((ends > 0).T):
             structure, nodes = whole.keeping(started), taken(base, day == number)
-            whole_base = beside_new_series(structure, nodes, is_new[started])
+            whole_base = nodes
+            if backs[number] == 0:
+                whole_base = with_planned_changes(structure, nodes, panel, started)
             series = reconciled_series(structure, whole_base, weights, errors[started])
             targets.append(Coherent.of(structure, nodes, series))
         target = taken(joined(targets), np.argsort(np.argsort(day, kind="stable")))
