@@ -9,6 +9,7 @@ Each part forecasts from several cutoffs of real panels, on a seeded sample of t
 import argparse
 import warnings
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -27,7 +28,10 @@ options = argparse.Namespace(earlier=False, series=60)
 @cache
 def sample(name: str) -> pd.DataFrame:
     """Of the series that have a value at the last date."""
-    table = TASKS[name].table()
+    task = TASKS[name]
+    table = task.table()
+    if options.earlier and task.last:
+        table = replace(task, last=2 * task.last).table().head(task.last)
     names = table.dropna(subset="y").query("ds == ds.max()").unique_id.unique()
     order = np.random.default_rng(0).permutation(names)[:: -1 if options.earlier else 1]
     return table[table.unique_id.isin(order[: options.series])]
@@ -107,7 +111,7 @@ def day_ahead() -> None:
 def occasions() -> None:
     import holidays
 
-    days, inside = holidays.US(years=2013 if options.earlier else 2014), []
+    days, inside = holidays.US(years=2012 if options.earlier else 2014, observed=False), []
     for day in days:
         cutoff = pd.Timestamp(day) - pd.Timedelta(hours=1)
         inside.append(covered(held_out("gefcom14", cutoff, holidays="US", horizon=24)[1]))

@@ -17,7 +17,7 @@ Tables = dict[str, pa.Table]
 TEXT = pa.dictionary(pa.int32(), pa.string())
 
 _TEXT = "unique_id model selector status reason name test first second verdict kind message"
-_TEXT += " component content level method"
+_TEXT += " component content level method driver"
 _KINDS = {
     **dict.fromkeys(f"{_TEXT} loss transform spec runner_up behaviour".split(), TEXT),
     **dict.fromkeys(
@@ -55,6 +55,10 @@ COLUMNS = {
         "series": "unique_id n status reason behaviour origins filled",
         "events": "unique_id selector kind message ds ds_end",
         "effects": "unique_id ds h component value",
+        "driver_effects": (
+            "unique_id driver kind n absolute absolute_lo absolute_hi relative relative_lo"
+            " relative_hi elasticity elasticity_lo elasticity_hi"
+        ),
         "totals": "unique_id steps forecast",
         "nodes": "unique_id level",
         "reconciliation": "level n method weight mase",

@@ -25,6 +25,7 @@ PREPARATION = {
     "long_gaps": ("typical", "last"),
     "calendar": ("business", "plain"),
     "categories": ("shrunk", "separate"),
+    "rare_days": (True, False),  # no config key: wider intervals on holidays and special dates
     "weighting": ("evidence", "cautious"),
 }
 """What each key that is empty by default stands for. A stored recipe that lacks one has it off."""
@@ -47,6 +48,9 @@ LONGEST_ARIMA_SEASON = 24
 """A seasonal MA term costs time in proportion to the season."""
 FEWEST_ORIGINS, MOST_ORIGINS, FORECASTS_IN_BACKTEST = 10, 30, 360
 """Origins a day or an hour apart share nearly all their errors, so a few say as much."""
+DAYS_IN_BACKTEST = 21
+"""For forecasts of the next day. On electricity prices, half of the baseline's squared error is
+significant in a third of the backtests of ten days, and in five of six that have twenty."""
 YEARS = (4, 12, 52)
 YEARS_OF_DAYS = range(250, 367)
 
@@ -167,7 +171,8 @@ def default_spacing(traits: Traits, horizon: int) -> Spacing:
         return Spacing(most_if_long=MOST_ORIGINS)
     if traits.grain == "hours":
         # Every origin has the time of day of the forecast itself.
-        return Spacing(FEWEST_ORIGINS, traits.seasons[0])
+        days = -(-horizon // traits.seasons[0])
+        return Spacing(max(DAYS_IN_BACKTEST // days, FEWEST_ORIGINS), traits.seasons[0])
     return Spacing(min(max(FORECASTS_IN_BACKTEST // horizon, FEWEST_ORIGINS), MOST_ORIGINS))
 
 

@@ -49,6 +49,10 @@ def support_of(batch: Batch) -> Support:
 def undo_preparation(prepared: Prepared, forecasts: Forecasts) -> None:
     """Turn all the selectors' forecasts of the prepared values into those of the series."""
     value, spread = forecasts.value, forecasts.spread
+    if prepared.rare is not None:
+        scale = next(iter(prepared.adjusted.values())).scale
+        units = np.abs(value + scale.shift) if scale.proportional else scale.unit
+        spread[:] = np.hypot(spread, prepared.rare * units)
     value[:], spread[:] = value * prepared.factors + prepared.addend, spread * prepared.factors
     spread *= prepared.widening
     if prepared.logit:

@@ -70,6 +70,7 @@ class Preparer:
         self.plan = plan
         self.history = History(panel, settings, plan.horizon, plan.recipe.preparation)
         rules = Rules(plan.recipe.is_on("outliers"), plan.recipe.is_on("regimes"), settings.bounds)
+        rules = replace(rules, rare_days=plan.recipe.is_on("rare_days"))
         timeline, regressors = self.history.timeline, self.history.regressors
         is_told = settings.exclude or timeline.declared_closed.any()
         self._judges = rules.outliers or rules.regimes or bool(is_told)

@@ -138,7 +138,10 @@ def _select(batch: Batch, selector: Selector, pool: PoolFits) -> Selection:
     else:
         models = batch.labels.of_winners(scored.estimator, fits, winners)
     spread = detrended.spread(value, variance, response)
-    forecasts = Forecasts(value, spread, detrended.error_powers(value), models)
+    powers = detrended.error_powers(value)
+    if fits.powers is not None:
+        powers = np.minimum(powers, fits.powers[:, None])
+    forecasts = Forecasts(value, spread, powers, models)
     return Selection(fits, own_rows, scores, status, winners, forecasts, variance, guarded)
 
 

@@ -7,6 +7,7 @@ from foresift.chain.forecast import Forecast
 from foresift.chain.issued import UNRECONCILED, Issued, issued_tables
 from foresift.chain.prepare import Batch
 from foresift.chain.score import Scored
+from foresift.chain.tables.driver_effects import driver_effect_tables
 from foresift.chain.tables.effects import decomposition
 from foresift.chain.tables.events import event_tables
 from foresift.chain.tables.fits import score_tables
@@ -32,6 +33,7 @@ def tabulate(
     tables = {
         **score_tables(batch, scored),
         **comparisons,
+        **driver_effect_tables(batch),
         **diagnosis.tables,
         "members": members_table(batch, scored, diagnosis.chosen, decision),
         **event_tables(batch, scored, backtest, diagnosis.chosen, decision, final),

@@ -19,8 +19,9 @@ LARGEST_RESIDUAL = 4.0
 """In mean absolute deviations, so that two outliers do not pass for a pattern."""
 SLIGHT_AUTOCORRELATION = 0.05
 """The sum of the squared autocorrelations: about the share of the MSE that could be removed."""
-SLIGHT_CLUSTERING = 0.06
-"""The correlation of a residual's size with the recent ones'."""
+SLIGHT_CLUSTERING = 0.2
+"""The correlation of a residual's size with the recent ones'. At this, errors are about a quarter
+larger after turbulent stretches, which moves an 80% interval's coverage by a few points."""
 SHORT_SERIES = 24
 """No slight defect shows in so few residuals, so the allowance for one grows from here."""
 MEMORY = 0.85

@@ -167,6 +167,19 @@ class Regression:
         fitted = deviance(remainder, gaps, np.ones(len(used)), self._ratio, True)
         return float(fitted + np.log(len(used)) * fit.freedom.sum() + 2 * jacobian)
 
+    def whitened(self) -> tuple[Floats, Floats]:
+        """The columns that vary and the target, on which least squares is GLS; and each column's
+        prior variance over σ²."""
+        assert self._fit is not None
+        white = whiten(self._matrix, self._gaps, self._noise, self._ratio, self._weights)
+        return white[1:], self._fit.variances[self._set_of]
+
+    def fitted(self) -> Floats:
+        """By row that is used: its value on the regression's scale, with the noise smoothed out."""
+        assert self._fit is not None
+        remainder = self._remainder(self._fit)
+        return self._z - remainder + smooth(remainder, self._gaps, self._noise, self._ratio)[0]
+
     def finish(self, criterion: Criterion) -> Effects:
         design, layout, used = self.design, self.design.layout, self._used
         problem, fit = self._solve(is_last=True)

@@ -26,11 +26,13 @@ class ChosenEstimator(Estimator):
             return own.describe(int(np.searchsorted(used, window)), step, 0)
 
         fits = Fits.empty((len(windows), horizon, 1), describe)
+        fits.powers = powers = np.ones(len(windows))
         fits.status[self._choices[windows.series] < 0] = Status.OK
         for choice in np.unique(choices[choices >= 0]).tolist():
             wanted = np.flatnonzero((choices == choice).any(axis=1))
             owners[choice] = list(_fits(self._estimators[choice], windows, wanted, horizon))
             for used, own in owners[choice]:
+                powers[used] = powers[used] if own.powers is None else own.powers
                 at, step = (choices[used] == choice).nonzero()
                 for name in ("forecast", "variance", "response", "status"):
                     getattr(fits, name)[used[at], step] = getattr(own, name)[at, step]

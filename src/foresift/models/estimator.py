@@ -75,6 +75,9 @@ class Fits:
     """Takes (window, step, candidate), all from zero. Called for chosen candidates only."""
     label: Callable[[int, int, int], str] | None = field(default=None, repr=False)
     """Replaces the candidate's label where the fit itself chose part of the model."""
+    powers: Floats | None = None
+    """By window, where the forecast is the median of skewed errors: the Box-Cox power on whose
+    scale they are symmetric. The mean follows from it."""
 
     @classmethod
     def empty(cls, shape: tuple[int, int, int], describe: Callable[[int, int, int], Model]) -> Fits:

@@ -34,3 +34,13 @@ def spreads_by_step(errors: Floats, steps: Ints, horizon: int) -> Floats:
     weights = np.sqrt(counts)
     line = np.linalg.lstsq(logs * weights[:, None], np.log(means + 1e-12) * weights)[0]
     return IN_SAMPLE * np.sqrt(np.pi / 2) * np.exp(logs @ line)
+
+
+def power_for_means(medians: Floats, spreads: Floats, errors: Floats) -> float:
+    """The Box-Cox power λ, from 0 to 1, at which the forecasts' means have no bias in the sample.
+
+    To second order, a mean lies (1 - λ) σ² / 2m above the median m.
+    """
+    positive = medians > 0
+    lifts = np.minimum(spreads, medians)[positive] ** 2 / (2 * medians[positive])
+    return float(np.clip(1 - errors[positive].sum() / max(lifts.sum(), 1e-300), 0, 1).round(4))

@@ -9,6 +9,7 @@ from foresift.arrays import Codes, Flags, Floats, Ints
 from foresift.effects.adjusted import Adjusted
 from foresift.effects.design import Design, Designer
 from foresift.effects.pooling import read_priors
+from foresift.effects.rare import rare_spreads
 from foresift.effects.rates import RateRegression
 from foresift.effects.regression import Criterion, Effects, Prior, fit_effects, scales_of
 from foresift.effects.terms import BASELINE, CALENDAR, SEASON
@@ -76,18 +77,22 @@ class Adjuster:
         if not (scales := [one for one in scales if scale in ("auto", one.name)]):
             return None
 
-        def fitted() -> Effects:
+        def fitted() -> tuple[Design, Effects]:
             design = self.design(prepared, bool(priors))
             robust = rules.outliers and ~self.at_occasion(prepared, design.rows)
-            return fit_effects(design, scales, {} if prepared.logit else priors, criterion, robust)
+            shared = {} if prepared.logit else priors
+            return design, fit_effects(design, scales, shared, criterion, robust)
 
-        fit = fitted()
+        design, first = fitted()
+        fit = first
         if rules.outliers and not (prepared.adjusted or prepared.is_sparse):
             peaks, count = self._judge(prepared, fit)
-            fit = fitted() if count > size // POINTS_PER_SPIKE else fit
+            fit = fitted()[1] if count > size // POINTS_PER_SPIKE else fit
             if peaks.any():
                 fit.parts[-len(peaks) :, self.designer.layout.components.index(SEASON)] += peaks
                 fit.remainder[-size:] -= peaks[:size]
+        if rules.rare_days and not prepared.adjusted:
+            prepared.rare = rare_spreads(design, first, self._timeline, prepared.series)
         return fit
 
     def _judge(self, prepared: Prepared, fit: Effects) -> tuple[Floats, int]:

@@ -19,6 +19,7 @@ class Rules:
     outliers: bool
     regimes: bool
     bounds: tuple[float | None, float | None]
+    rare_days: bool = False
 
 
 class Finding(NamedTuple):
@@ -78,6 +79,8 @@ class Prepared:
     """The scale that `values` are on, if not their own."""
     rates: Floats | None = None
     """For a slow seller: the expected demand of the last points, with their effects."""
+    rare: Floats | None = None
+    """By coming step: the spread that a rarely seen day adds, on the first regression's scale."""
     adjusted: dict[Step, Adjusted] = field(default_factory=dict)
 
     @property

@@ -89,15 +89,16 @@ def try_challenger(
     for array, name in ((actuals, "y"), (rival.value, "forecast"), (rival.spread, "std_error")):
         array[place] = backtest[name].to_numpy()
 
-    errors = replayed.forecasts.standardise(actuals)[:, 0] / replayed.calibration.scale[:, 0]
+    defending = replayed.unimodal()
+    errors = defending.standardise(actuals)[:, 0] / replayed.calibration.scale[:, 0]
     recent = among_last(owners, rules.monitoring.window)
     freedom = replayed.calibration.freedom[recent, 0]
     error_p = error_p_values(owners[recent], errors[recent], freedom, count)
     # The challenger's backtest keeps no Box-Cox power, so both intervals are taken as symmetric.
-    replayed.forecasts.power[:], replayed.forecasts.raised[:] = 1, 0
+    defending.power[:], defending.raised[:] = 1, 0
     evaluation, rule = settings.evaluation or Evaluation(), rules.promotion
     both = np.array(
-        [losses(evaluation.loss, f, actuals, settings.levels) for f in (replayed.forecasts, rival)]
+        [losses(evaluation.loss, f, actuals, settings.levels) for f in (defending, rival)]
     )
     sizes, *mean_losses = _mean_losses(both, origins, count)
     bounds = origins.bounds(count)

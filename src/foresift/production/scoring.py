@@ -20,7 +20,7 @@ SPREAD = ["spread", "power", "scale", "freedom", "raised"]
 
 
 def with_spread(issued: pa.Table, refitted: Refitted) -> pa.Table:
-    facts = vars(refitted.forecasts) | vars(refitted.calibration)
+    facts = vars(refitted.unimodal()) | vars(refitted.calibration)
     for name in SPREAD:
         issued = issued.append_column(name, pa.array(facts[name].ravel()))
     return issued.drop_columns("job")

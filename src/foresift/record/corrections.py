@@ -88,6 +88,9 @@ CORRECTIONS = (
             manifest["data"]["regressors"] or manifest["settings"].get("holidays")
         ),
     ),
+    Correction(
+        "0.3.0", "slight clustering", columns={"decision_fit": "p_value p_adjusted rejected"}
+    ),
     Correction("0.3.0", "coverage without closed days", columns={"accuracy": "coverage-*"}),
     Correction(
         "0.3.0",

@@ -233,6 +233,20 @@ class Contents:
         """
 
     @_Frame
+    def driver_effects(self) -> None:
+        """How large each driver and holiday has been in each series, with 95% intervals.
+
+        unique_id, driver: The series; and the driver, one of its categories, or a holiday.
+        kind: `switch`, `category` and `holiday` are compared with their absence. A `number` is
+            raised by one unit.
+        n: The periods that the estimate rests on.
+        absolute, absolute_lo, absolute_hi: The effect on one period, in the series' units.
+        relative, relative_lo, relative_hi: The same as a share: 0.5 is a lift of 50%.
+        elasticity, elasticity_lo, elasticity_hi: For a number that is always above zero, such as a
+            price: the percent by which the series moves when the driver rises by 1%.
+        """
+
+    @_Frame
     def totals(self) -> None:
         """With `totals`: the forecast of the sum of the first steps.
 

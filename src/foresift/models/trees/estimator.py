@@ -10,7 +10,7 @@ import numpy as np
 from foresift.arrays import Floats, Ints
 from foresift.effects.driver_terms import condensed
 from foresift.models.estimator import Candidate, Estimator, Fits, Model
-from foresift.models.sampling import FEWEST_KNOWN, sample_rows, spreads_by_step
+from foresift.models.sampling import FEWEST_KNOWN, power_for_means, sample_rows, spreads_by_step
 from foresift.models.trees.features import DRIVER_TERMS, MOST_DRIVERS, OWN_TERMS, features
 from foresift.models.trees.settings import Trees
 from foresift.status import Status
@@ -53,11 +53,13 @@ class TreesEstimator(Estimator):
         for window, ends, steps in sample_rows(windows, horizon, self._entry.rows):
             terms, centres, units = features(windows, window, ends, steps, static)
             targets = (windows.sample(window)[ends + steps - 1] - centres) / units
-            parts.append(np.column_stack([terms, steps, targets.round(5)])[np.isfinite(targets)])
+            columns = [terms, (centres / units).round(5), steps, targets.round(5)]
+            parts.append(np.column_stack(columns)[np.isfinite(targets)])
         if sum(map(len, parts)) < FEWEST_ROWS:
             return None
         table = np.concatenate(parts)
-        terms, steps, targets = table[:, :-2], table[:, -2].astype(np.int64), table[:, -1]
+        terms, (centres, steps, targets) = table[:, :-3], table[:, -3:].T
+        steps = steps.astype(np.int64)
         roughness = _roughness(terms)
         # An error counts against the series' usual change, as in MASE.
         weights = 1 / np.maximum(roughness, np.median(roughness) / 2)
@@ -67,11 +69,15 @@ class TreesEstimator(Estimator):
         data = lightgbm.Dataset(terms, targets, weight=weights, categorical_feature=texts)
         booster = lightgbm.train(options, data, self._entry.trees)
         some = slice(None, None, len(terms) // 6_000 + 1)
-        errors = (targets[some] - booster.predict(terms[some], num_threads=1)) / roughness[some]
+        medians = booster.predict(terms[some], num_threads=1)
+        errors = targets[some] - medians
+        spreads = spreads_by_step(errors / roughness[some], steps[some], horizon)
+        sizes = roughness[some] * spreads[steps[some] - 1]
         gains = booster.feature_importance("gain")
         facts = {
             "static": static,
-            "spreads": spreads_by_step(errors, steps[some], horizon).tolist(),
+            "spreads": spreads.tolist(),
+            "power": power_for_means(centres[some] + medians, sizes, errors),
             "rows": len(terms),
             "gains": _gains_by_kind(gains / max(gains.sum(), 1e-300), windows, len(static)),
         }
@@ -91,7 +97,9 @@ class TreesEstimator(Estimator):
             return Model(["rows", *shown], values, np.full(len(values), np.nan), errors)
 
         fits = Fits.empty((len(windows), horizon, 1), describe)
+        fits.powers = powers = np.ones(len(windows))
         for window in np.flatnonzero(windows.lengths).tolist():
+            powers[window] = _loaded(learned[window])[0].get("power", 1)
             path = _forecast(windows, window, np.full(horizon, windows.lengths[window]), steps)
             fits.status[window] = Status.OK if path else Status.MISSING_REGRESSOR
             if path:
