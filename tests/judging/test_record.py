@@ -85,8 +85,10 @@ def test_the_command_is_a_flow_with_a_run_and_a_record(workspace):
     Store().client.log_metric(run.info.run_id, "selector/erp/mae", 0.1)
     assert workspace.call("verify", run.info.run_id).returncode == 1
     said = workspace.call_json("compare", "plans.csv", "--loss", "absolute", "--out", "a.xlsx")
-    sheets = pd.read_excel("a.xlsx", sheet_name=None)
+    sheets = pd.read_excel("a.xlsx", sheet_name=None, engine="openpyxl")
     assert len(sheets["Forecasts"]) == len(TABLE)
-    assert sheets["Accuracy"].mean_error[0] == pytest.approx((TABLE.erp - TABLE.y).mean())
+    assert list(sheets["Accuracy"]) == ["h", "selector", "n", "mse", "mae", "mean_error", "wape"]
+    assert sheets["Accuracy"].loc[1, ["h", "selector"]].tolist() == ["all", "erp"]
+    assert sheets["Accuracy"].mean_error[1] == pytest.approx((TABLE.erp - TABLE.y).mean())
     assert (said["opponent"], said["rows"]) == ("erp", len(TABLE))
     assert workspace.call("compare", "plans.csv", "--baseline", "sap", "--direct").returncode == 2

@@ -34,6 +34,7 @@ def run(arguments: argparse.Namespace) -> int:
     from foresift.record.layout import read_manifest
     from foresift.report.judging_story import tell_comparison
     from foresift.report.terminal import story_text
+    from foresift.report.workbook import is_workbook
     from foresift.settings.comparing import compare_settings
     from foresift.settings.loading import source_name
 
@@ -55,5 +56,7 @@ def run(arguments: argparse.Namespace) -> int:
         print(as_json(content, outcome, record=str(outcome.record)))
     else:
         print(story_text(tell_comparison(manifest)), f"\nRecord: {outcome.record}", sep="\n")
+        if is_workbook(out):
+            print(f"Workbook: {out}")
         print(whereabouts(outcome.run_id, outcome.link, outcome.outage))
     return 0

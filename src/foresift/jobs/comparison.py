@@ -10,10 +10,10 @@ from foresift.judging.entries import read_entries
 from foresift.record.judging import write_comparison
 from foresift.record.loading import load
 from foresift.record.writing import copy_record
-from foresift.report.workbook import MOST_ROWS, check_workbook, is_workbook, write_workbook
+from foresift.report.judging_sheets import comparison_sheets
+from foresift.report.workbook import check_workbook, is_workbook, write_workbook
 from foresift.runtime.retries import with_retries
 from foresift.settings.comparing import CompareSettings
-from foresift.tables import Tables
 from foresift.tracking.lineage import RECORD_TAG
 from foresift.tracking.recording import Outcome, as_params, check_output, shown_source
 from foresift.tracking.spool import FLOW_TAG, TrackedRun
@@ -22,12 +22,6 @@ from foresift.tracking.store import RECORD, Store
 logger = logging.getLogger(__name__)
 
 KIND = "comparison"
-SHEETS = {
-    "Accuracy": "overall_accuracy",
-    "Tests": "panel_comparisons",
-    "Accuracy by series": "accuracy",
-    "Tests by series": "overall_comparisons",
-}
 
 
 def run_comparison(
@@ -61,7 +55,7 @@ def run_comparison(
             if folder:
                 copy_record(kept, folder)
             if workbook:
-                write_workbook(workbook, _sheets(comparison))
+                write_workbook(workbook, comparison_sheets(comparison))
             known = {RECORD_TAG: digest, "foresift.best": summary["leader"]}
             tracked.finish(load(kept).metrics(), **known)
 
@@ -76,14 +70,3 @@ def run_comparison(
         run(record)(run(judge)(run(ingest)()))
         outcome: Outcome = run(track)()
         return outcome
-
-
-def _sheets(comparison: Comparison) -> Tables:
-    """A table that no sheet can hold is in the record alone."""
-    sheets = {"Forecasts": comparison.entries.to_arrow()}
-    for title, name in SHEETS.items():
-        table = comparison.tables[name]
-        # A workbook shows `bias` in percent, and here it is in the series' units.
-        headings = ["mean_error" if column == "bias" else column for column in table.column_names]
-        sheets |= {title: table.rename_columns(headings)} if len(table) <= MOST_ROWS else {}
-    return sheets

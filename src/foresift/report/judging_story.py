@@ -128,7 +128,7 @@ def _accuracy(summary: Values, settings: Values) -> list[Any]:
     headings += [f"in {key.removeprefix('coverage-')}%" for key in list(formats)[6:]]
     table = Table([*headings, "gap", "adj. p"], lines, "l".ljust(len(headings) + 2, "r"))
     note = (
-        f"The errors are over all rows, and a positive bias is a forecast too high. The gap is the "
+        f"The errors are over all rows, and bias is forecast less actual, in units. The gap is the "
         f"{LOSS_NAMES[settings['loss']]} against {leader}'s, with each series and step on its own "
         "scale, as in the tests."
     )
