@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Any
 from foresift.cli.running import add_flow_flags, as_json, orchestration, whereabouts
 
 if TYPE_CHECKING:
+    import pyarrow as pa
+
     from foresift.production.forecasting import Forecast
 
 MOST_ROWS, MOST_ALERTS = 24, 10
@@ -92,26 +94,35 @@ def _rehearse(arguments: argparse.Namespace) -> Forecast:
     return rehearse(job, bool(arguments.output), arguments.accept_data, arguments.as_of)
 
 
-def _as_text(found: Forecast) -> str:
-    from foresift.cli.champion import text_table
-    from foresift.production.alerts import by_kind, summary
+def _table(rows: pa.Table) -> str:
+    """With one format for all its numbers."""
+    from foresift.report.wording import column_format
     from foresift.tables import to_frame
 
-    shown = to_frame(found.forecasts[:MOST_ROWS].drop_columns(_NOT_SHOWN))
-    shown = shown if shown["flag"].any() else shown.drop(columns="flag")
+    frame = to_frame(rows)
+    frame = frame.drop(columns="flag") if "flag" in frame and not frame["flag"].any() else frame
+    return str(frame.to_string(index=False, float_format=column_format(frame["forecast"])))
+
+
+def _as_text(found: Forecast) -> str:
+    from foresift.production.alerts import by_kind, summary
+
+    shown = found.forecasts[:MOST_ROWS].drop_columns(_NOT_SHOWN)
     lines = [f"{found.job}: forecast by version {found.version} of the champion"]
     lines += [*(f"{_SOURCES[key]}: {source}" for key, source in found.sources.items()), ""]
-    lines.append(text_table(shown) if len(shown) else "Nothing is published.")
+    lines.append(_table(shown) if len(shown) else "Nothing is published.")
     if (more := len(found.forecasts) - MOST_ROWS) > 0:
         lines.append(f"… and {more:,} more rows")
     lines.append("")
     if found.totals:
-        lines += [text_table(to_frame(found.totals[:MOST_ROWS])), ""]
+        lines += [_table(found.totals[:MOST_ROWS]), ""]
     lines += map(str, found.alerts[:MOST_ALERTS])
     if (more := len(found.alerts) - MOST_ALERTS) > 0:
         lines.append(
             f"… and {more:,} more alerts" + ", which the MLflow run lists" * bool(found.kept)
         )
+    if any(alert.kind == "stale" and "no value after" in alert.message for alert in found.alerts):
+        lines.append("Newer data is due by now. Deliver it, or raise 'monitoring.stale_after'.")
     lines += map(summary, by_kind(found.notes).values())
     if found.scored:
         lines.append(f"Earlier forecasts scored: {found.scored:,}")

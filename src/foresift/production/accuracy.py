@@ -60,7 +60,7 @@ def recent_accuracy(
         if store and len(scored := scored_forecasts(store, panel, champion, settings, RECENT_RUNS)):
             table = accuracy_table(scored, "series").rename(columns={"series": "unique_id"})
             return pa.Table.from_pandas(table)
-    return pa.table({"unique_id": words([])})
+    return pa.table({"unique_id": words([])} | dict.fromkeys(("n", "wape", "bias"), np.zeros(0)))
 
 
 def _issued_by(store: Store, run_id: str, dates: pa.DataType) -> pa.Table | None:
