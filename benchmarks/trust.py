@@ -148,14 +148,14 @@ def hierarchies() -> None:
 
 
 def sums() -> None:
-    """The sampling error treats each period's sum over the series as one draw."""
-    for name, count in {"pasta_1W": 4, "pasta_1D": 2, "walmart": 1, "rossmann_1D": 2}.items():
-        rows = pd.concat(held_out(name, at, point="mean")[1] for at in cutoffs(name, count))
-        misses = (rows.forecast - rows.y).groupby(rows.ds).sum()
-        bias, error = (
-            100 * x / rows.y.sum() for x in (misses.sum(), misses.std() * len(misses) ** 0.5)
-        )
-        print(f"{name}: the sum of the means is off by {bias:+.1f}% (± {error:.1f})")
+    """The sampling error allows for errors that a date shares, and a series within one window."""
+    for name, count in {"pasta_1W": 4, "pasta_1D": 3, "walmart": 1, "rossmann_1D": 2}.items():
+        windows = {at: held_out(name, at, point="mean")[1] for at in cutoffs(name, count)}
+        rows = pd.concat(windows, names=["cutoff"]).reset_index()
+        misses = 100 * (rows.forecast - rows.y) / rows.y.sum()
+        groups = (misses.groupby(by).sum() for by in (rows.ds, [rows.cutoff, rows.unique_id]))
+        error = sum(group.var() * len(group) for group in groups) ** 0.5
+        print(f"{name}: the sum of the means is off by {misses.sum():+.1f}% (± {error:.1f})")
 
 
 PARTS = {part.__name__: part for part in (verdicts, day_ahead, occasions, hierarchies, sums)}

@@ -172,3 +172,17 @@ def test_a_series_that_breaks_the_shared_fits_fails_alone(monkeypatch, caplog):
     assert list(result.series.query("status == 'failed'").unique_id) == ["s05"]
     assert "trees" in set(result.members.selector)
     assert "does not learn from s05" in caplog.text
+
+
+def test_the_trees_mean_of_skewed_sales_is_their_mean_and_not_their_median():
+    rng = np.random.default_rng(4)
+    table = pd.concat(
+        dated(50 * rng.lognormal(0, 0.6, 200)).assign(unique_id=store) for store in range(12)
+    )
+    keys = {"horizon": 7, "pools": [TREES | {"center": False}], "evaluation": False, "totals": 7}
+    median, mean = (foresift.select(table, point=point, **keys) for point in ("median", "mean"))
+    expected = 50 * np.exp(0.6**2 / 2)
+    assert median.forecasts.forecast.mean() < 0.9 * expected
+    assert mean.forecasts.forecast.mean() == pytest.approx(expected, rel=0.06)
+    assert median.totals.forecast.mean() == pytest.approx(7 * expected, rel=0.06)
+    pd.testing.assert_frame_equal(mean.predict(), mean.forecasts.astype({"unique_id": int}))

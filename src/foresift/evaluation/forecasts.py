@@ -11,9 +11,8 @@ import numpy as np
 from foresift.arrays import Floats, Ints
 from foresift.compiled import kernel
 from foresift.settings.evaluation import Loss
+from foresift.transforms.power import WIDEST_SPREAD
 
-WIDEST_SPREAD = 2.0
-"""In logs. The mean of a wider distribution rests on outcomes that were never seen."""
 MOST_STRETCH = 10.0
 """Logs or another power put a quantile at most this many times as far up as levels would. Beyond
 that the spread dwarfs the forecast, and an exponential of their ratio means nothing."""

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from foresift.arrays import Floats, Ints
+from foresift.transforms.power import WIDEST_SPREAD, inverse_boxcox
 from foresift.windows import Windows
 
 FEWEST_KNOWN = 3
@@ -37,10 +38,10 @@ def spreads_by_step(errors: Floats, steps: Ints, horizon: int) -> Floats:
 
 
 def power_for_means(medians: Floats, spreads: Floats, errors: Floats) -> float:
-    """The Box-Cox power λ, from 0 to 1, at which the forecasts' means have no bias in the sample.
-
-    To second order, a mean lies (1 - λ) σ² / 2m above the median m.
-    """
-    positive = medians > 0
-    lifts = np.minimum(spreads, medians)[positive] ** 2 / (2 * medians[positive])
-    return float(np.clip(1 - errors[positive].sum() / max(lifts.sum(), 1e-300), 0, 1).round(4))
+    """The Box-Cox power, from 0 to 1, at which the forecasts' means have no bias in the sample."""
+    positive, powers = medians > 0, np.linspace(0.9, 0, 10)
+    nodes, weights = np.polynomial.hermite_e.hermegauss(16)
+    shocks = np.minimum(spreads[positive] / medians[positive], WIDEST_SPREAD)[:, None] * nodes
+    ratios = (inverse_boxcox(shocks, np.array(power)) @ weights / weights.sum() for power in powers)
+    lifts = np.maximum.accumulate([0, *((ratio - 1) @ medians[positive] for ratio in ratios)])
+    return float(np.interp(errors[positive].sum(), lifts, [1, *powers]).round(3))

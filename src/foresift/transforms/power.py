@@ -10,6 +10,9 @@ from foresift.settings.transforms import Step
 from foresift.transforms.step import with_own_values, with_shared_values
 from foresift.windows import Windows, window_bounds
 
+WIDEST_SPREAD = 2.0
+"""In logs. The mean of a wider distribution rests on outcomes that were never seen."""
+
 
 def boxcox(values: Floats, powers: Floats) -> Floats:
     """(y^λ - 1)/λ, the log where λ is 0, and y itself where λ is NaN."""
