@@ -9,6 +9,7 @@ from report.stores import HORIZON, LIFT, TROUBLES, stores
 
 import foresift
 from foresift.record.verification import verify
+from foresift.report.series_tables import date_labels
 from foresift.report.terminal import summary_dict
 from foresift.report.wording import first_sentence
 
@@ -105,7 +106,7 @@ def test_the_total_last_year_wape_and_bias_equal_plain_sums(results):
     compared = current[~current.unique_id.isin(["new", "refitted"])]
     then = sales[list(zip(compared.unique_id, compared.ds - pd.Timedelta(weeks=52), strict=True))]
     assert len(then) == 5 * HORIZON and figures["earlier"]["actual"] == pytest.approx(then.sum())
-    assert f"{compared.forecast.sum() / then.sum() - 1:.0%} above the same period" in flat(result)
+    assert f"{compared.forecast.sum() / then.sum() - 1:.0%} above their" in flat(result)
     rows = result.backtest[result.backtest.selector == result.decision]
     errors = rows.forecast - rows.y
     assert figures["errors"]["wape"] == pytest.approx(errors.abs().sum() / rows.y.sum())
@@ -129,9 +130,9 @@ def test_a_drivers_part_is_near_its_true_lift(results):
         ("MS", 40, 18, 24, "the same period 2 years earlier"),
         ("W", 110, 4, 52, "the same period last year"),
         ("B", 300, 5, 260, "the same period last year"),
-        ("D", 100, 3, 7, "the same period 7 days earlier"),
+        ("D", 100, 3, 7, "the same period 1 week earlier"),
         ("D", 100, 14, 14, "the last 14 days"),
-        ("h", 400, 30, 168, "the same period 168 hours earlier"),
+        ("h", 400, 30, 168, "the same period 1 week earlier"),
         ("YS", 30, 2, 2, "the last 2 years"),
     ],
 )
@@ -156,6 +157,7 @@ def test_a_series_around_zero_gets_no_percentages(results):
 def test_the_baseline_never_has_the_name_of_a_selector(results):
     assert "seasonal_naive" in set(results["stores"].accuracy.selector)
     assert "seasonal naive" not in flat(results["stores"])
+    assert "The selector seasonal_naive is not the baseline" in flat(results["stores"])
     assert "Repeating the last 7 days (the baseline)" in flat(results["stores"])
 
 
@@ -180,3 +182,26 @@ def test_a_rival_is_compared_on_the_rows_that_it_forecast_and_named_with_its_tes
     said = flat(result)
     assert f"The rival erp was off by {rival['wape']:.0%} in the 2 series that it forecast" in said
     assert "this forecast is better (p " in said and "It is only judged" in said
+
+
+def test_a_shift_that_widens_the_intervals_is_still_a_big_change():
+    values = 100 + np.random.default_rng(0).normal(0, 5, 60)
+    values[-7:] *= 3
+    series = pd.Series(values, pd.date_range("2019-01-01", periods=60, freq="MS"))
+    walk = {"transform": [], "candidates": "naive", "horizon": 4, "levels": [99.99]}
+    result = foresift.select(series, **walk)
+    assert result.forecasts["forecast-lo-99.99"].sum() < values[-12:-8].sum()
+    assert "change" in set(result.attention.kind)
+
+
+def test_a_short_series_is_not_said_to_repeat_a_year_that_it_lacks():
+    said = flat(foresift.select(panel_of("a", 12), **MEAN | {"evaluation": {"origins": 3}}))
+    assert "last 12 months" not in said and "That rests on only" in said
+
+
+def test_quarters_and_the_hour_that_repeats_are_labelled_apart():
+    quarters = pd.Series(pd.date_range("2018-01-01", periods=2, freq="QS"))
+    assert date_labels(quarters, "quarterly") == ["2018 Q1", "2018 Q2"]
+    hours = pd.Series(pd.date_range("2024-10-27", periods=2, freq="h", tz="UTC"))
+    labels = date_labels(hours.dt.tz_convert("CET"), "hourly")
+    assert labels == ["2024-10-27 02:00+0200", "2024-10-27 02:00+0100"]

@@ -10,7 +10,9 @@ from record.samples import ODD_NAMES
 
 from foresift.report.attention import attention_of
 from foresift.report.page import render_report
+from foresift.report.series_tables import Run
 from foresift.report.wording import visible
+from foresift.results.provenance import outline
 
 PHONE, DESKTOP, A4_TEXT = 360, 1280, 688
 WIDTHS = pytest.mark.parametrize("width", [DESKTOP, PHONE])
@@ -183,6 +185,7 @@ def test_a_store_opens_from_the_attention_list_with_its_own_numbers(show, result
         parts = result.effects[result.effects.unique_id == name]
         parts = parts.pivot(index="h", columns="component", values="value")
         parts = parts.loc[:, parts.any()].drop(columns=["baseline", "level"], errors="ignore")
+        parts = parts.rename(columns=Run(outline(result)).part)
         assert view.locator("path.bars").count() == parts.shape[1] > 0
         assert list(shown.date) == list(own.ds.dt.strftime("%Y-%m-%d"))
         for column, values in (("forecast", own.forecast), *parts.items()):

@@ -49,7 +49,7 @@ def test_a_rejected_fit_is_a_warning_and_a_good_one_is_not(results):
 
 def test_a_panels_summary_has_its_accuracy_winners_fallbacks_and_failures(results):
     result, said = results["panel"], flat(results["panel"])
-    assert "44 of 45 series have a forecast" in said and "below seasonal naive's" in said
+    assert "leaves out 1 series without a forecast" in said and "below seasonal naive's" in said
     assert "empty: It has no forecast" in said and "constant: The series is constant" in said
     errors = result.accuracy.query("unique_id != 'constant'").pivot_table(
         "mae", "unique_id", "selector"

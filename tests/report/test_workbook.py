@@ -10,6 +10,7 @@ import pytest
 from record.samples import ODD_NAMES
 
 import foresift
+from foresift.report.terminal import summary_dict
 from foresift.report.workbook import MOST_ROWS, WorkbookError, check_workbook, write_workbook
 
 
@@ -24,7 +25,10 @@ def test_another_library_reads_the_same_numbers(results, tmp_path, engine):
     totals, accuracy = (sheets[name].set_index("unique_id") for name in ("Totals", "Accuracy"))
     sums = result.forecasts.groupby("unique_id").forecast.sum()
     np.testing.assert_allclose(totals.forecast[sums.index], sums)
-    assert totals.forecast["All series"] == pytest.approx(sums.sum())
+    said = summary_dict(result)["outlook"]
+    assert totals.forecast["(7 series with these dates)"] == pytest.approx(said["total"])
+    compared = totals.loc["(5 series that can be compared)", ["forecast", "last_year"]]
+    assert list(compared) == pytest.approx([said["earlier"][k] for k in ("forecast", "actual")])
     assert totals.change["doubled"] == pytest.approx(
         sums["doubled"] / totals.last_year["doubled"] - 1
     )
@@ -32,7 +36,7 @@ def test_another_library_reads_the_same_numbers(results, tmp_path, engine):
     errors = (rows.forecast - rows.y).abs()
     wape = errors.groupby(rows.unique_id).sum() / rows.groupby("unique_id").y.sum()
     np.testing.assert_allclose(accuracy.wape[wape.index], wape)
-    assert accuracy.wape["All series"] == pytest.approx(errors.sum() / rows.y.sum())
+    assert accuracy.wape["(all series)"] == pytest.approx(errors.sum() / rows.y.sum())
 
 
 def test_dates_are_dates_and_headings_are_frozen(results, tmp_path):

@@ -1,9 +1,10 @@
 """The four answers that open every view of a result: what is the forecast, why, how good has it
 been, and what needs attention."""
 
+from collections import Counter
 from typing import Any
 
-from foresift.report.attention import attention_of
+from foresift.report.attention import WORSE, attention_of
 from foresift.report.blocks import Flag, Section
 from foresift.report.comparison_story import against_rivals
 from foresift.report.series_tables import LOSS_NAMES, Run
@@ -21,6 +22,7 @@ from foresift.report.wording import (
 )
 from foresift.results.contents import Contents
 from foresift.results.overview import outlook_figures, overview
+from foresift.results.scans import positions, scan
 from foresift.results.steps import LEVEL
 from foresift.tables import to_frame
 
@@ -29,13 +31,12 @@ SMALLEST_PART = 0.005
 """A part below this share of the forecast is not worth a sentence."""
 CAUTION = "These are associations in the history, not what changing a driver would cause."
 _SUBJECTS = {
-    "season": "the season",
     "holiday": "the holiday effect",
-    "calendar": "the day of the month or year",
     "events": "the calendar of events",
     "declared closure": "closing",
-    "reconciliation": "making the hierarchy add up",
 }
+_OWN_PARTS = ("season", "calendar", "reconciliation")
+FEW_OUTCOMES = 30
 _LOW_BIAS = -0.1
 """Slow sellers' medians are mostly 0, so their sums fall at least this far short."""
 
@@ -72,10 +73,12 @@ def _forecast(run: Run, figures: Figures, counts: dict[str, int]) -> list[str]:
     then = run.earlier(earlier["years"], earlier["back"])
     if (earlier["actual"] or 0) > 0 and not figures["signed"]:
         change = above_or_below(earlier["forecast"] / earlier["actual"] - 1)
+        was, now = amount(earlier["actual"]), amount(earlier["forecast"])
         sentences.append(
-            f"The {plural(earlier['series'], 'series')} that can be compared are {change} {then}."
+            f"Of those, the {earlier['series']:,} with data for {then} come to {now}, which is "
+            f"{change} their {was} then."
             if earlier["missing"]
-            else f"That is {change} {then} ({amount(earlier['actual'])})."
+            else f"That is {change} {then} ({was})."
         )
     settings, bias = run.manifest["settings"], figures["errors"]["bias"] or 0
     is_median = settings.get("point", "median") == "median" and not settings.get("hierarchy")
@@ -86,13 +89,9 @@ def _forecast(run: Run, figures: Figures, counts: dict[str, int]) -> list[str]:
         )
     if not figures["first"]:
         sentences.append("The series end on different dates, and each is forecast from its own.")
-    if figures["other_dates"]:
-        sentences.append(
-            f"It leaves out {plural(figures['other_dates'], 'series')} with other dates."
-        )
-    if counts["failed"]:
-        done = counts["total"] - counts["failed"]
-        sentences.append(f"Only {done:,} of {counts['total']:,} series have a forecast.")
+    others = {"with other dates": figures["other_dates"], "without a forecast": counts["failed"]}
+    if left_out := [f"{count:,} series {what}" for what, count in others.items() if count]:
+        sentences.append(f"The sum leaves out {joined(left_out)}.")
     return [" ".join(sentences)]
 
 
@@ -101,8 +100,8 @@ def _why(run: Run, figures: Figures) -> list[str]:
     sentences = []
     for name, value in _largest(parts, total):
         lift = "" if figures["signed"] else lift_of(value, total)
-        sentence = _effect(name, value) + (f", or {lift.lstrip('+-')}." if lift else ".")
-        if name[0].islower() and name not in _SUBJECTS:
+        sentence = _effect(run, name, value) + (f", or {lift.lstrip('+-')}." if lift else ".")
+        if name[0].islower() and name not in (*_SUBJECTS, *_OWN_PARTS):
             sentence = f"the driver {sentence}"
         sentences.append(sentence[0].upper() + sentence[1:])
     if sentences:
@@ -110,12 +109,14 @@ def _why(run: Run, figures: Figures) -> list[str]:
     elif set(parts) - {LEVEL} and run.horizon > 1:
         sentences.append(
             f"The forecast carries on the level of the history. The effects move single "
-            f"{run.unit}s up and down, and nearly cancel out over all {run.horizon:,}."
+            f"{run.unit}s up and down, and nearly cancel out over the {run.periods(run.horizon)}."
         )
     else:
         return ["The forecast has no separate effect of a season, a holiday or a driver."]
     said = [" ".join(sentences)]
-    causes = [_effect(*part) for part in _largest(peak["parts"], peak["forecast"]) if part[1] > 0]
+    causes = [
+        _effect(run, *part) for part in _largest(peak["parts"], peak["forecast"]) if part[1] > 0
+    ]
     if causes and run.horizon > 1:
         date = run.date(peak["ds"]) if peak["ds"] else f"number {peak['h']}"
         highest = f"The highest {run.unit} is {date}, with {amount(peak['forecast'])}"
@@ -124,10 +125,16 @@ def _why(run: Run, figures: Figures) -> list[str]:
 
 
 def _closures(run: Run, result: Contents) -> list[str]:
-    if run.manifest["data"]["series"] > 1:
-        return []
-    events = to_frame(result.tables["events"])
-    return list(events.message[events.kind.isin(["closed", "off_season"])][:MOST_PARTS])
+    """The commonest ones, in a panel with the number of series that have each."""
+    counts: Counter[str] = Counter()
+    for piece in scan(result.tables, "events", ["kind", "message"]):
+        closed = piece.filter(positions(piece["kind"], {"closed": 0, "off_season": 0}) == 0)
+        counts.update(closed["message"].to_pylist())
+    if run.manifest["data"]["series"] == 1:
+        said = [first_sentence(message) for message, _ in counts.most_common(MOST_PARTS)]
+    else:
+        said = [f"{first_sentence(m)[:-1]} ({n:,} series)." for m, n in counts.most_common(1)]
+    return [" ".join(said)] if said else []
 
 
 def _largest(parts: dict[str, float], whole: float) -> list[tuple[str, float]]:
@@ -135,9 +142,10 @@ def _largest(parts: dict[str, float], whole: float) -> list[tuple[str, float]]:
     return sorted(large, key=lambda part: -abs(part[1]))[:MOST_PARTS]
 
 
-def _effect(name: str, value: float) -> str:
+def _effect(run: Run, name: str, value: float) -> str:
     verb = "adds" if value > 0 else "takes away"
-    return f"{_SUBJECTS.get(name, shorten(name))} {verb} {amount(abs(value))}"
+    subject = _SUBJECTS.get(name, "the " * (name in _OWN_PARTS) + run.part(name))
+    return f"{subject} {verb} {amount(abs(value))}"
 
 
 def lift_of(part: float, forecast: float) -> str:
@@ -163,10 +171,15 @@ def _accuracy(run: Run, result: Contents, figures: Figures) -> list[str]:
             f"{fine_percent(abs(ours['bias']))} too {side} (bias)."
         )
         if ours["against"]:
-            repeating = f"Repeating {run.latest(run.season)} ({run.baseline})"
-            sentences.append(f"{repeating} was off by {fine_percent(ours['against'])}.")
+            data = run.manifest["data"]
+            rule = run.baseline_rule(data["points"] / data["series"])
+            sentences.append(f"{rule} was off by {fine_percent(ours['against'])}.")
         if top := figures["top_errors"]:
-            sentences.append(f"The total's own WAPE was {fine_percent(top['wape'])}.")
+            pair = (fine_percent(top[key]) for key in ("wape", "against"))
+            sentences.append(f"For the total alone, these errors were {joined(list(pair))}.")
+    outcomes = round(sum(step["n"] for step in accuracy["by_step"]) * accuracy["series"])
+    if outcomes < FEW_OUTCOMES:
+        sentences.append(f"That rests on only {plural(outcomes, 'outcome')}, and says little.")
     said = [" ".join(sentences), *(_rival(run, result, *r) for r in figures["rivals"].items())]
     notes = [_coverage(accuracy["coverage"]), known_drivers(run)]
     if figures.get("early_backtest"):
@@ -218,18 +231,26 @@ def known_drivers(run: Run) -> str:
 def _attention(run: Run, result: Contents, figures: Figures) -> list[str | Flag]:
     table, is_panel = attention_of(result), run.manifest["data"]["series"] > 1
     parts: list[str | Flag] = []
-    explained = set()
-    for row in table.slice(0, MOST_FLAGS).to_pylist():
-        # The remedy for one kind is given once.
-        is_repeat = is_panel and row["kind"] in explained
-        message = first_sentence(row["message"]) if is_repeat else row["message"]
-        parts.append(Flag(row["unique_id"] if is_panel else "", message))
-        explained.add(row["kind"])
-    if len(table) > MOST_FLAGS:
-        parts.append(f"The table `attention` has {len(table) - MOST_FLAGS:,} more.")
+    explained, named = set(), set()
+    for row in table.slice(0, 10 * MOST_FLAGS).to_pylist():
+        if len(parts) < MOST_FLAGS and not (is_panel and row["unique_id"] in named):
+            # The remedy for one kind is given once.
+            is_repeat = is_panel and row["kind"] in explained
+            message = first_sentence(row["message"]) if is_repeat else row["message"]
+            parts.append(Flag(row["unique_id"] if is_panel else "", message))
+            explained.add(row["kind"])
+            named.add(row["unique_id"])
+    more = len(table) - len(parts)
     ours = figures["errors"]
     is_worse = (ours["wape"] or 0) > 1.005 * (ours["against"] or float("inf"))
     if is_worse and (is_panel or "worse" not in explained):
         where = "Over all series" if is_panel else "By a small margin"
         parts.insert(0, f"{where}, {run.baseline} did better in the backtest.")
-    return [*parts, *run.manifest["source"].get("warnings", ())]
+    parts[:0] = [
+        f"The rival {shorten(name)} did better in the backtest."
+        for name, rival in figures["rivals"].items()
+        if rival["wape"] is not None and (rival["against"] or 0) > WORSE * rival["wape"]
+    ]
+    warnings = run.manifest["source"].get("warnings", ())
+    parts += [w for w in warnings if not ("stale" in explained and "stops before the rest" in w)]
+    return parts + [f"The table `attention` has {more:,} more."] * bool(more)

@@ -4,13 +4,14 @@ It follows from a result's other tables and its data, so a record of any release
 message's first sentence is the reason, and its last the remedy.
 """
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from foresift.arrays import Ints
+from foresift.arrays import Floats, Ints
 from foresift.chain.tables.findings import OPEN_KINDS
 from foresift.report.series_tables import Run
 from foresift.report.wording import above_or_below, amount, compared, fine_percent, first_sentence
@@ -41,9 +42,13 @@ WORSE = 1.1
 """Times the baseline's error. A backtest seldom tells a smaller difference from chance."""
 BIG_CHANGE = 1.5
 """A factor, up or down."""
+FAR = 6.0
+"""Median absolute changes, which for normal noise is four standard deviations."""
 SHORTEST_GAP, GAP_SEASONS, GAP_SHARE = 3, 2, 0.05
 """A gap is long from three periods on, if it spans two seasons or a twentieth of the history."""
 _LONGEST_WITHOUT_SEASON = 30
+_DATE = re.compile(r"(`[^`]*`)|\d{4}-\d\d-\d\d")
+"""A date, unless it is part of a setting."""
 
 Case = tuple[int, str, str]
 """A series, a kind and a message."""
@@ -62,6 +67,9 @@ def find_attention(result: Contents) -> pa.Table:
     run, outlook = Run(outline(result)), outlook_of(result)
     checks = (_without_model, _top, _events, _stale, _changed, _young, _gaps, _worse)
     cases = [case for check in checks for case in check(run, outlook)]
+    # Final zeros or a short history already explain a change or a poor backtest.
+    explained = {series for series, kind, _ in cases if kind in ("paused", "ended", "young")}
+    cases = [c for c in cases if c[0] not in explained or c[1] not in ("change", "worse")]
     # A forecast that has fallen to zero matters as much as what was sold before.
     sizes = np.nan_to_num(np.fmax(np.abs(outlook.sums), np.abs(outlook.earlier.sums)))
     cases.sort(key=lambda c: (c[1] not in FIRST_KINDS, -DOUBTS.get(c[1], 0) * sizes[c[0]]))
@@ -91,7 +99,8 @@ def _events(run: Run, outlook: Outlook) -> Iterator[Case]:
     kinds = numbered([*OPEN_KINDS, *_ADVICE, "no_history", "data"])
     for piece in scan(outlook.tables, "events", ["unique_id", "kind", "message"]):
         for row in piece.filter(positions(piece["kind"], kinds) >= 0).to_pylist():
-            kind, message = row["kind"], row["message"]
+            kind = row["kind"]
+            message = _DATE.sub(lambda date: date[1] or run.date(date[0]), row["message"])
             if kind in _ADVICE and message == first_sentence(message):
                 message += f" {_ADVICE[kind]}"
             if kind != "data" or not is_about_gaps(message):
@@ -111,15 +120,17 @@ def _stale(run: Run, outlook: Outlook) -> Iterator[Case]:
 
 
 def _changed(run: Run, outlook: Outlook) -> Iterator[Case]:
-    """The earlier sum must also lie outside the sum of the intervals, or every slow seller would
-    be here."""
+    """The change must also be beyond chance, or every slow seller would be here: outside the sum
+    of the intervals, or, since a shift widens those, far beyond the series' usual changes."""
     earlier, factors = outlook.earlier, outlook.changes + 1
     changed = np.flatnonzero((factors >= BIG_CHANGE) | (factors <= 1 / BIG_CHANGE))
     if run.levels and len(changed):
         columns = [f"forecast-{side}-{run.levels[0]}" for side in ("lo", "hi")]
         rows = numbered([outlook.ids[series] for series in changed])
         low, high = by_step(outlook.tables, columns, rows, run.horizon).sum(axis=2)
-        changed = changed[(earlier.sums[changed] < low) | (earlier.sums[changed] > high)]
+        before, usual = earlier.sums[changed], _usual_changes(run, outlook, changed)
+        is_far = np.abs(outlook.sums[changed] - before) > FAR * usual * np.sqrt(run.horizon)
+        changed = changed[(before < low) | (before > high) | (is_far & (usual > 0))]
     for series in changed.tolist():
         then = run.earlier(earlier.years, earlier.back[series])
         yield (
@@ -129,6 +140,17 @@ def _changed(run: Run, outlook: Outlook) -> Iterator[Case]:
             f"{amount(outlook.sums[series])}, against {amount(earlier.sums[series])} then. Check "
             "that you expect this change, and that the latest data and any plan are right.",
         )
+
+
+def _usual_changes(run: Run, outlook: Outlook, chosen: Ints) -> Floats:
+    """Each series' median absolute change over a season."""
+    usual, panel = np.zeros(len(chosen)), outlook.panel
+    assert panel is not None
+    for place, series in enumerate(chosen):
+        values = panel.values[slice(*panel.offsets[series : series + 2])]
+        lag = run.season if len(values) > 2 * run.season else 1
+        usual[place] = np.median(np.abs(values[lag:] - values[:-lag])) if len(values) > 1 else 0
+    return usual
 
 
 def _young(run: Run, outlook: Outlook) -> Iterator[Case]:
@@ -144,11 +166,14 @@ def _young(run: Run, outlook: Outlook) -> Iterator[Case]:
         is_young |= (2 * ages < np.median(ages)) & (ages < (year if years else 2 * run.season))
     is_young &= (positions(table["status"], {"ok": 0}) == 0) & (ages > 0)
     for series in np.flatnonzero(is_young).tolist():
+        since = " since its first value above zero" * bool(
+            ages[series] < table["n"][series].as_py()
+        )
         yield (
             series,
             "young",
-            f"It has only {run.periods(ages[series])} of history. That says little about its "
-            "seasons or its accuracy, so compare its forecast with what you expect.",
+            f"It has only {run.periods(ages[series])} of history{since}. That says little "
+            "about its seasons or its accuracy, so compare its forecast with what you expect.",
         )
 
 
@@ -183,9 +208,9 @@ def _worse(run: Run, outlook: Outlook) -> Iterator[Case]:
             yield (
                 series,
                 "worse",
-                f"Its backtest error is {compared(ratios[series], run.baseline)}. Simply repeating "
-                f"{run.latest(run.season)} did better. Look for a change or an event that the "
-                "models were not told of, and add it as a driver or leave it out with `exclude`.",
+                f"Its backtest error is {compared(ratios[series], run.baseline)}. A naive forecast "
+                "did better, so look for a change or an event that the models were not told of, "
+                "and add it as a driver or leave it out with `exclude`.",
             )
 
 

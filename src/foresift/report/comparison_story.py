@@ -82,4 +82,5 @@ def _sentence(
     if rest := list(tests.rival[~tests.rival.isin(clear)].unique()):
         many = f"the other {len(rest)}" if findings else "any selector"
         findings.append(f"not clearly different from {joined(rest) if len(rest) <= 2 else many}")
-    return [f"{heading}, the decision is {'; '.join(findings)} (at {run.level}, Holm-adjusted)."]
+    level = f"at the {run.level} level, allowing for the number of tests"
+    return [f"{heading}, the decision is {'; '.join(findings)} ({level})."]

@@ -40,6 +40,7 @@ def panel_parts(run: Run, tests: pd.DataFrame) -> list[Any]:
         f"The decision's {LOSS_NAMES[run.loss]} against the row's. Blue: it is better at "
         f"{run.level} after Holm's adjustment. Orange: it is worse."
     )
+    note += " Only some of the steps are shown." * (run.horizon > MOST_PANEL_STEPS)
     return [Grid("All series together", note, ["step", "all", *map(str, steps[1:])], rows)]
 
 

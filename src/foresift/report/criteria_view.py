@@ -27,6 +27,10 @@ if TYPE_CHECKING:
 
 MOST_MODELS, MOST_SELECTORS, MOST_PARAMETERS = 16, 24, 40
 _SHADES = 5
+TERMS = (
+    "These are the groups of terms in the regression of the effects. Waves are smooth cycles, and "
+    "'by phase' lets an effect differ over the season, such as by weekday."
+)
 IGNORES_SELECTION = (
     "The standard errors take the model as given. They ignore that it was selected, and are too "
     "small where its rivals fit about as well."
@@ -49,7 +53,7 @@ def criteria_parts(evidence: SeriesTables, most_steps: int) -> list[Any]:
     )
     more = ["The other selectors are in `scores`."] if present[MOST_SELECTORS:] else []
     events = evidence["events"]
-    more += list(events.message[events.kind == "effects"])
+    more += [f"{kept} {TERMS}" for kept in events.message[events.kind == "effects"]]
     return [lead, *folds, *more] if folds else []
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from foresift.report.blocks import Table
 from foresift.report.charts import Chart
 from foresift.report.forecast_view import step_dates
 from foresift.report.series_tables import Run
-from foresift.report.wording import column_format, fine_percent, shorten
+from foresift.report.wording import column_format, fine_percent
 from foresift.results.outlook import Outlook
 from foresift.results.scans import rows_of
 from foresift.results.steps import LEVEL
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 COLOURS = 6
 """The style sheet has `part0` to `part5`."""
+_FIXED_COLOURS = {"season": 1, "holiday": 2, "calendar": 3, "reconciliation": 5, "all others": 5}
 MOST_ROWS = 40
 LIFTS = "driver_effects"
 
@@ -39,6 +40,14 @@ def largest_parts(effects: Mapping[str, Floats], total: Mapping[str, Floats]) ->
     return {name: effects[name] for name in names[: COLOURS - 1]} | {"all others": others}
 
 
+def styles_of(names: Collection[str]) -> list[str]:
+    """The season, holidays and calendar have the same colours in every report."""
+    fixed = {_FIXED_COLOURS[name]: name for name in names if name in _FIXED_COLOURS}
+    colours = {name: colour for colour, name in fixed.items()}
+    free = (colour for colour in (0, 4, 2, 3, 5, 1) if colour not in fixed)
+    return [f"part{colours[name] if name in colours else next(free)}" for name in names]
+
+
 def effects_parts(run: Run, outlook: Outlook) -> list[Any]:
     """Of the total, or of the only series."""
     parts = largest_parts(outlook.effects, outlook.effects)
@@ -46,24 +55,29 @@ def effects_parts(run: Run, outlook: Outlook) -> list[Any]:
         return []
     note = f"Bars above the line raise that {run.unit}'s forecast, and those below lower it."
     chart = Chart("What each effect adds to the level", note, size="large", whole_x=True)
-    styled = {shorten(n, 40): (f"part{i}", values) for i, (n, values) in enumerate(parts.items())}
+    styles = zip(parts, styles_of(parts), strict=True)
+    styled = {run.part(name): (style, parts[name]) for name, style in styles}
     chart.stack(step_dates(outlook), styled)
     chart.legend.reverse()
-    return [chart, _sums(outlook), *_lifts(outlook)]
+    return [chart, _sums(run, outlook), *_lifts(outlook)]
 
 
-def _sums(outlook: Outlook) -> Table:
+def _sums(run: Run, outlook: Outlook) -> Table:
     total, is_signed = outlook.sums[outlook.summed].sum(), outlook.is_total_signed
     sums = {name: values.sum() for name, values in outlook.effects.items()}
     names = sorted(sums, key=lambda name: (name != LEVEL, -abs(sums[name])))[:MOST_ROWS]
     write = column_format([total, *sums.values()])
     rows = [
-        [name, write(sums[name]), "" if name == LEVEL or is_signed else lift_of(sums[name], total)]
+        [
+            run.part(name),
+            write(sums[name]),
+            "" if name == LEVEL or is_signed else lift_of(sums[name], total),
+        ]
         for name in names
     ]
     rows.append(["forecast", write(total), ""])
     return Table(
-        ["part", "adds", "to the forecast without it"], rows, "lrr"
+        ["part", "adds", "in percent of all the rest"], rows, "lrr"
     ).without_empty_columns()
 
 

@@ -17,7 +17,7 @@ import numpy as np
 import pyarrow as pa
 
 from foresift.arrays import Floats, Ints
-from foresift.report.effects_view import largest_parts, lift_range, lifts_of
+from foresift.report.effects_view import largest_parts, lift_range, lifts_of, styles_of
 from foresift.report.series_tables import Run, date_labels
 from foresift.report.wording import fine_percent, joined, missing, number, shorten, visible
 from foresift.results.outlook import Outlook
@@ -32,6 +32,18 @@ EXPLORER_BYTES, LIST_BYTES = 11_500_000, 3_000_000
 """For all the data, and for the list once every series that is drawn is in it."""
 MOST_POINTS, OVERVIEW_POINTS = 1_200, 100
 MOST_NOTES, MOST_LIFTS = 3, 6
+_BADGES = {
+    "worse": "poor backtest",
+    "total": "poor backtest",
+    "data": "odd value",
+    "unfinished": "odd last value",
+    "change": "big change",
+    "stale": "stops early",
+    "fallback": "no model",
+    "maybe_closed": "maybe closed",
+    "no_history": "no history",
+}
+"""For the kinds of `attention` that do not explain themselves."""
 _NUMBER_BYTES, _DATE_BYTES = 16 / 3, 20
 
 
@@ -105,9 +117,11 @@ class _Listing:
                 visible(shorten(name, 200)),
                 None if missing(total := outlook.sums[series]) else float(f"{total:.9g}"),
                 *(None if missing(of[series]) else round(float(of[series]), 4) for of in shares),
-                self._word(model and f"{model} ({tally.names[tally.leader[series]]})"),
+                self._word(
+                    model and f"{tally.names[tally.leader[series]]}, with the model {model}"
+                ),
                 notes[0][0] if notes else None,
-                self._word(notes[0][1] if notes else ""),
+                self._word(_BADGES.get(notes[0][1], notes[0][1]) if notes else ""),
                 [self._word(message) for _, _, message in notes[:MOST_NOTES]],
                 [self._word(aside[name]) for aside in self._asides if name in aside],
                 self._slots.get(name),
@@ -206,7 +220,7 @@ def _charts(run: Run, outlook: Outlook, drawn: Ints, room: int) -> dict[str, Any
         "horizon": horizon,
         "season": run.season,
         "levels": levels,
-        "parts": [visible(shorten(name, 40)) for name in parts],
+        "parts": list(zip(map(visible, map(run.part, parts)), styles_of(parts), strict=True)),
         "spans": spans,
         "axes": _axes(run, outlook, drawn, axis_of, recent, stride),
         "axisOf": axis_of.tolist(),

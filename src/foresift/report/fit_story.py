@@ -62,7 +62,8 @@ def panel_fit(
     tested, rejected = counts["tested"], counts["rejected"]
     sentence = (
         f"Goodness of fit: the decision is rejected in {rejected:,} of {tested:,} series "
-        f"({percent(rejected / tested)}), where chance would give up to {run.level}."
+        f"({percent(rejected / tested)}), where chance would give up to {run.level}. A rejection "
+        "means that the errors have a pattern; the forecast still stands."
     )
     if not bdtrc(rejected - 1, tested, run.significance) < run.significance:
         return [sentence], []

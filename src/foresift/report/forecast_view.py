@@ -73,7 +73,10 @@ def opening_chart(run: Run, result: Contents) -> Chart:
     if panel is not None and earlier.years and len(known):
         values = past_values(panel, known, earlier.back[known], run.horizon)[0]
         label = "last year" if earlier.years == 1 else f"{earlier.years} years earlier"
-        chart.add("line", dates, np.nansum(values, axis=0), "guide", label)
+        totals = np.where(np.isnan(values).all(axis=0), np.nan, np.nansum(values, axis=0))
+        chart.add("line", dates, totals, "guide", label)
+        if len(summed) > 1 and (lacking := len(summed) - np.isfinite(values).all(axis=1).sum()):
+            chart.note = f"The dashed line leaves out {lacking:,} series that had not yet begun."
     total = outlook.forecasts[summed].sum(axis=0) if len(summed) else np.full(run.horizon, np.nan)
     chart.add("line", dates, total, "main", "forecast")
     return chart.add("dots", dates, total, "main") if run.horizon <= _MOST_DOTS else chart

@@ -57,6 +57,7 @@ def asset(name: str) -> Markup:
 def _sentence(text: str) -> Markup:
     """Escaped, with the name of a table or a setting set as code, and no date broken in two."""
     marked = _CODE.sub(r"<code>\1</code>", str(escape(visible(text))))
+    marked = marked.replace("<code>attention</code>", '<a href="#attention">attention</a>')
     return Markup(_DATE.sub(r"<time>\g<0></time>", marked))
 
 
@@ -86,6 +87,7 @@ def render_report(result: Contents, series: str | None = None) -> str:
     then = run.earlier(outlook.earlier.years, outlook.earlier.back.max())
     key = f"Click a name to open it. The change is against {then}, and WAPE is the backtest's "
     key += "absolute error in percent of the actual values."
+    key += " In a name, * stands for all." * bool(outlook.keys)
     sections = [
         Section("Series", [key, explorer_of(run, outlook, attention, list(details))]),
         Section("Attention", _flags(result)),
@@ -99,7 +101,9 @@ def render_report(result: Contents, series: str | None = None) -> str:
 def first_screen(run: Run, result: Contents) -> Story:
     first, *others = answers(run, result)
     chart = filter(None, [opening_chart(run, result)])
-    return titled(run, [Section(first.title, [*first.parts, *chart], first.warning), *others])
+    return titled(
+        run, result, [Section(first.title, [*first.parts, *chart], first.warning), *others]
+    )
 
 
 def _flags(result: Contents) -> list[Any]:

@@ -39,6 +39,7 @@ WARNING_KINDS = (
 )
 SELECTOR = "A selector is one way of choosing and fitting a model."
 _STEP_NAMES = {
+    "effects": "taking out the effects",
     "boxcox": "Box–Cox",
     "diff": "difference",
     "seasonal_diff": "seasonal difference",
@@ -182,7 +183,7 @@ def _backtest(evidence: SeriesTables) -> list[str]:
         sentence += f" That is {ratio(mase)} times the history's mean change over a season (MASE)."
     if run.loss in ("qlike", "pinball"):
         sentence += f" Its {LOSS_NAMES[run.loss]} is {number(own[run.loss].mean())}."
-    return [sentence]
+    return [f"{sentence} {run.namesake}".strip()]
 
 
 def _warnings(evidence: SeriesTables, brief: bool) -> list[str]:
@@ -191,7 +192,9 @@ def _warnings(evidence: SeriesTables, brief: bool) -> list[str]:
     said = [message for kind in WARNING_KINDS for message in events.message[events.kind == kind]]
     said += [m for m in events.message[events.kind == "data"] if is_about_gaps(m)]
     if brief and len(said) > MOST_WARNINGS:
-        said[MOST_WARNINGS - 1 :] = [f"{len(said) - MOST_WARNINGS + 1} more are in `events`."]
+        said[MOST_WARNINGS - 1 :] = [
+            f"{len(said) - MOST_WARNINGS + 1} more are in the table `events`."
+        ]
     return list(dict.fromkeys(fit_warnings(evidence.run, evidence["decision_fit"]) + said))
 
 

@@ -34,6 +34,8 @@ _UNITS = {
     "daily": "day",
     "trading days": "trading day",
 }
+_PARTS = {"calendar": "day of the month or year", "reconciliation": "adjustment to add up"}
+_QUARTERS = {"-01": " Q1", "-04": " Q2", "-07": " Q3", "-10": " Q4"}
 
 
 class Run:
@@ -65,7 +67,32 @@ class Run:
     def date(self, label: str) -> str:
         """A date of the manifest, no finer than the data's spacing."""
         endings = {"yearly": "-01-01", "quarterly": "-01", "monthly": "-01"}
-        return label.removesuffix(endings.get(self.frequency, ""))
+        return _as_quarter(label.removesuffix(endings.get(self.frequency, "")), self.frequency)
+
+    def part(self, component: str) -> str:
+        """A component of `effects`, as a reader would call it."""
+        shortest = {"day": "weekday", "trading day": "weekday", "hour": "time of day"}.get(
+            self.unit
+        )
+        names = _PARTS | ({"season": f"season and {shortest}"} if shortest else {})
+        return names.get(component, shorten(component, 40))
+
+    def baseline_rule(self, points: float) -> str:
+        """What the baseline does with a series of this length, as the subject of a sentence."""
+        if points < 2 * self.season:
+            return f"A naive forecast ({self.baseline})"
+        return f"Repeating {self.latest(self.season)} ({self.baseline})"
+
+    @property
+    def namesake(self) -> str:
+        """A sentence that tells the baseline from a selector of its usual name, if there is one."""
+        if self.baseline != "the baseline":
+            return ""
+        name = "seasonal_naive" if self.season > 1 else "naive"
+        return (
+            f"The selector {name} is not the baseline: it works on the cleaned history, and may "
+            "repeat another season."
+        )
 
     def earlier(self, years: int, back: int) -> str:
         """The periods with which the forecast is compared, which start `back` before the end."""
@@ -73,7 +100,9 @@ class Run:
             return "the same period last year"
         if back == self.horizon:
             return self.latest(back)
-        return f"the same period {plural(years, 'year') if years else self.periods(back)} earlier"
+        week = {"day": 7, "hour": 168}.get(self.unit, back + 1)
+        span = self.periods(back) if back % week else plural(back // week, "week")
+        return f"the same period {plural(years, 'year') if years else span} earlier"
 
     def criterion(self, selector: str) -> str:
         """The criterion's name in a sentence; empty where there was nothing to choose."""
@@ -203,4 +232,13 @@ def date_labels(dates: pd.Series, frequency: str) -> list[str]:
     if "hour" in frequency or "minute" in frequency:
         units.remove("D")
     unit = next(unit for unit in units if (clock.astype(f"M8[{unit}]") == clock).all())
-    return [str(date).replace("T", " ") for date in clock.astype(f"M8[{unit}]")]
+    labels = [str(date).replace("T", " ") for date in clock.astype(f"M8[{unit}]")]
+    if len(set(labels)) < dates.nunique():  # the hour that a clock change repeats
+        return [f"{label}{date:%z}" for label, date in zip(labels, dates, strict=True)]
+    return [_as_quarter(label, frequency) for label in labels]
+
+
+def _as_quarter(label: str, frequency: str) -> str:
+    """`2018 Q2` for `2018-04`."""
+    is_quarter = frequency == "quarterly" and label[4:] in _QUARTERS
+    return label[:4] + _QUARTERS[label[4:]] if is_quarter else label

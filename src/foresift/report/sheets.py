@@ -1,8 +1,9 @@
 """The sheets of a workbook: forecasts, totals, attention and accuracy."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
-import numpy as np
+import pandas as pd
 import pyarrow as pa
 
 from foresift.report.attention import attention_of
@@ -13,15 +14,14 @@ from foresift.results.errors import share
 from foresift.results.outlook import outlook_of
 from foresift.results.overview import outlook_figures, overview
 from foresift.results.provenance import outline
-from foresift.tables import plain
+from foresift.tables import to_frame
 
-ALL = "All series"
+ALL = "(all series)"
 
 
 def save_workbook(result: Contents, path: str | Path) -> Path:
     run, outlook, figures = Run(outline(result)), outlook_of(result), outlook_figures(result)
     earlier, tally, ids = outlook.earlier, outlook.tally, outlook.ids
-    then = "last_year" if earlier.years == 1 else "earlier"
     measures = {"mase": tally.mase()[:, tally.decision], **tally.coverage()}
     accuracy = pa.table({"unique_id": ids, **outlook.accuracy(), **measures})
     if len(ids) > 1 and (overall := overview(result)["accuracy"]):
@@ -37,15 +37,10 @@ def save_workbook(result: Contents, path: str | Path) -> Path:
         accuracy,
         has_top=bool(outlook.keys),
     )
-    totals, places = sheets["Totals"], outlook.places
-    compared = earlier.sums[outlook.has_forecast].sum()
-    before = [
-        earlier.sums[places[name]] if name in places else compared
-        for name in totals["unique_id"].to_pylist()
-    ]
-    changes = share(totals["forecast"].to_numpy(), np.array(before)) - 1
-    totals = totals.append_column(then, pa.array(before, pa.float64()))
-    sheets["Totals"] = totals if figures["signed"] else totals.append_column("change", [changes])
+    if not figures["signed"]:
+        before = dict(zip(ids, earlier.sums, strict=True))
+        then = "last_year" if earlier.years == 1 else "earlier"
+        sheets["Totals"] = _sums(sheets["Forecasts"], bool(outlook.keys), {then: before})
     return write_workbook(path, sheets)
 
 
@@ -63,18 +58,30 @@ def forecast_sheets(
     return sheets | {"Attention": attention} | ({} if accuracy is None else {"Accuracy": accuracy})
 
 
-def _sums(forecasts: pa.Table, has_top: bool) -> pa.Table:
-    """Each series' sum over the horizon, below that of all series."""
-    rows = plain(forecasts.select(["unique_id", "ds", "forecast"]))
-    aggregates = [("ds", "min"), ("ds", "max"), ("forecast", "sum")]
+def _sums(
+    forecasts: pa.Table, has_top: bool, earlier: Mapping[str, Mapping[str, float]] | None = None
+) -> pa.Table:
+    """Each series' sum over the horizon, below the summary's total. `earlier` has one column, of
+    each series' sum in an earlier period."""
+    rows = to_frame(forecasts.select(["unique_id", "ds", "forecast"]))
+    ends = {"first": ("ds", "min"), "last": ("ds", "max")}
+    sums = rows.groupby("unique_id", sort=False).agg(**ends, forecast=("forecast", "sum"))
+    for column, values in (earlier or {}).items():
+        sums[column] = sums.index.map(values)
+    totals = []
+    if len(sums) > 1 and not has_top:
+        is_current = sums["first"] == sums["first"].mode()[0]
+        current = sums[is_current] if is_current.mean() > 0.5 else sums
+        label = ALL if len(current) == len(sums) else f"({len(current):,} series with these dates)"
+        totals.append(_total(label, current))
+        if 0 < len(compared := current.dropna()) < len(current):
+            totals.append(_total(f"({len(compared):,} series that can be compared)", compared))
+    table = pd.concat([*totals, sums]).rename_axis("unique_id").reset_index()
+    for column in earlier or ():
+        table["change"] = share(table.forecast.to_numpy(), table[column].to_numpy()) - 1
+    return pa.Table.from_pandas(table, preserve_index=False)
 
-    def summed(table: pa.Table) -> pa.Table:
-        sums = table.group_by("unique_id", use_threads=False).aggregate(aggregates)
-        sums = sums.select(["unique_id", "ds_min", "ds_max", "forecast_sum"])
-        return sums.rename_columns(["unique_id", "first", "last", "forecast"])
 
-    sums = summed(rows)
-    if has_top or len(sums) < 2:
-        return sums
-    together = rows.set_column(0, "unique_id", pa.repeat(ALL, len(rows)).cast(pa.large_string()))
-    return pa.concat_tables([summed(together), sums])
+def _total(label: str, sums: pd.DataFrame) -> pd.DataFrame:
+    ends = {"first": sums["first"].min(), "last": sums["last"].max()}
+    return pd.DataFrame(ends | dict(sums.drop(columns=list(ends)).sum(skipna=False)), [label])

@@ -11,7 +11,7 @@ from foresift.report.series_tables import LOSS_NAMES, Run, SeriesTables, series_
 from foresift.report.sums_story import hierarchy_parts, totals_parts
 from foresift.report.wording import compared, percent, plural, ratio, shorten
 from foresift.results.contents import Contents
-from foresift.results.overview import overview
+from foresift.results.overview import outlook_figures, overview
 from foresift.results.provenance import outline
 from foresift.tables import to_frame
 
@@ -20,8 +20,8 @@ _EVENTS = {
     "outlier": "Outliers were left out of the fit in",
     "launch": "Zeros before a launch were left out in",
     "stockout": "Zeros that look like stock-outs were left out in",
-    "guard": "An explosive or negative forecast was replaced in",
-    "dropped": "Some selector could not forecast in",
+    "guard": "One model's runaway or negative forecast was set aside in",
+    "dropped": "Not every model could be used in",
 }
 
 
@@ -32,14 +32,17 @@ def tell(result: Contents) -> Story:
     if (evidence := lone_series(run, result)) and len(evidence["forecasts"]):
         sections.append(Section("Totals", totals_parts(evidence)))
         sections.append(Section("Forecast values", [forecast_table(evidence, brief=True)]))
-    return titled(run, sections)
+    return titled(run, result, sections)
 
 
-def titled(run: Run, sections: list[Section]) -> Story:
+def titled(run: Run, result: Contents, sections: list[Section]) -> Story:
     data = run.manifest["data"]
     size = plural(data["points"], "point")
     size += "" if run.frequency.startswith("counter") else f" ({run.frequency})"
-    size = f"{plural(data['series'], 'series')}, {size}" if data["series"] > 1 else size
+    if data["series"] > 1:
+        totals = outlook_figures(result).get("totals")
+        also = f" and {plural(totals, 'total')}" if totals else ""
+        size = f"{data['series'] - (totals or 0):,} series{also}, {size}"
     subtitle = f"{size} from {run.date(data['first'])} to {run.date(data['last'])}"
     return Story(shorten(run.manifest["name"], 200), subtitle, [s for s in sections if s.parts])
 
@@ -87,13 +90,18 @@ def _decision(run: Run, summary: dict[str, Any]) -> list[str | Table]:
         ]
         for row in sorted(active, key=lambda row: (-round(row["weight"] or 0, 6), -row["wins"]))
     ]
+    if fallbacks := summary["series"]["fallback"]:
+        rest = 1 - sum(row["weight"] or 0 for row in active)
+        rows.append(["(a naive fallback)", percent(rest), f"{fallbacks:,}", "", "", ""])
     headings = ["selector", "mean weight", "used in", "best in", "MASE", "rel. MAE"]
     table = [Table(headings, rows, "lrrrrr").without_empty_columns()] if len(rows) > 1 else []
     key = (
         "'Used in' and 'best in' count series. MAE is the mean absolute error. Rel. MAE divides it "
         f"by {run.baseline}'s, and MASE by the history's mean change over a season."
     )
-    keys = [key] if table and any(row["scored"] for row in active) else []
+    keys = (
+        [f"{key} {run.namesake}".strip()] if table and any(row["scored"] for row in active) else []
+    )
     return [f"{rule} {SELECTOR} {_pooling(run)}", *table, *keys]
 
 
@@ -101,7 +109,7 @@ def _pooling(run: Run) -> str:
     plan = run.manifest["plan"]
     families = {entry["family"] for pool in plan["pools"] for entry in pool["candidates"] or ()}
     if plan.get("pooling") or families & {"trees", "global_ar"}:
-        return "The series learn from each other; `pooled` holds what they share."
+        return "The series learn from each other."
     return "Each series is modelled alone."
 
 
@@ -124,4 +132,4 @@ def _accuracy(run: Run, summary: dict[str, Any]) -> list[str]:
 def _events(result: Contents) -> list[str]:
     named = series_with(result.tables, "events", "kind", list(_EVENTS))
     said = [f"{_EVENTS[kind]} series {names}." for kind, names in named.items()]
-    return [f"{' '.join(said)} See `events`."] if said else []
+    return [f"{' '.join(said)} The table `events` has the details."] if said else []

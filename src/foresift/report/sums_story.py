@@ -17,15 +17,15 @@ def hierarchy_parts(run: Run, result: Contents, brief: bool) -> list[str | Table
         return ["Each total is forecast on its own, so the forecasts do not add up."]
     weights = table.dropna(subset="weight").groupby("method", sort=False).weight.first()
     weights = weights[weights >= 0.005].sort_values(ascending=False, kind="stable")
-    how = METHOD_NAMES[weights.index[0]]
+    how = f"the method {METHOD_NAMES[weights.index[0]]}"
     if len(weights) > 1:
-        how = joined(
+        how = "a weighted mix of the methods " + joined(
             [f"{METHOD_NAMES[name]} ({percent(share)})" for name, share in weights.items()]
         )
     levels = table.groupby("level", sort=False).n.first()
     said = (
         f"The forecasts are means, and add up over {len(levels)} levels. They were reconciled, "
-        f"which is to say adjusted until they do, by the method {how}."
+        f"which is to say adjusted until they do, by {how}."
     )
     mase = table.pivot(index="level", columns="method", values="mase").loc[levels.index]
     if mase.base.isna().all():

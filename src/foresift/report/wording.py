@@ -62,7 +62,7 @@ def amount(value: float) -> str:
     for size, word in ((1e9, "billion"), (1e6, "million")):
         if size <= abs(value) < 1_000 * size:
             return f"{number(value / size, 3)} {word}"
-    return number(value, 3)
+    return f"{value:z,.0f}" if abs(value) < 1e6 and value == round(value) else number(value, 3)
 
 
 def fine_percent(share: float | None, sign: str = "") -> str:

@@ -183,6 +183,7 @@ class Outlook:
         return {
             "series": is_bottom.sum() if self.has_top else len(summed),
             "other_dates": 0 if self.has_top else is_bottom.sum() - len(summed),
+            "totals": self.is_total.sum(),
             "first": labels[0],
             "last": labels[2],
             "total": total.sum(),

@@ -49,7 +49,7 @@ function numbersOf({ numbers, lengths, levels, parts, spans, axes, axisOf }, slo
     forecast: next(ahead),
     bounds: levels.map((level) => ({ level, low: next(ahead), y: next(ahead) })),
     parts: parts
-      .map((name, i) => ({ name, style: `part${i}`, values: next(ahead) }))
+      .map(([name, style]) => ({ name, style, values: next(ahead) }))
       .filter(({ values }) => values.some(Boolean)),
   };
 }
@@ -156,7 +156,7 @@ function describe(data, row, pixels) {
   const tiles = [
     [formatFor([row.sum])(row.sum), `over ${data.period}`],
     [percent(row.change, "exceptZero"), `against ${data.earlier.replace("the same period ", "")}`],
-    [percent(row.wape), `WAPE; ${data.baseline} ${percent(row.baseline)}`],
+    [percent(row.wape), `WAPE (${data.baseline}: ${percent(row.baseline)})`],
     [percent(row.bias, "exceptZero"), "bias"],
   ];
   const statistics = Object.assign(element("a", "", "Its statistics"), {
@@ -177,7 +177,7 @@ function describe(data, row, pixels) {
       element(
         "p",
         "aside",
-        `Its leading model is ${row.model}. `,
+        `Most weight goes to the selector ${row.model}. `,
         row.detail === null ? "" : statistics,
       ),
   ];
