@@ -182,6 +182,11 @@ def test_a_rival_is_compared_on_the_rows_that_it_forecast_and_named_with_its_tes
     said = flat(result)
     assert f"The rival erp was off by {rival['wape']:.0%} in the 2 series that it forecast" in said
     assert "this forecast is better (p " in said and "It is only judged" in said
+    better = foresift.select(
+        table, rivals={"erp": theirs.assign(forecast=theirs.forecast - 4)}, **POOL
+    )
+    assert "no forecast for the coming periods, so it is only judged" in flat(better)
+    assert "! The rival erp did better in the backtest" in flat(better)
 
 
 def test_a_shift_that_widens_the_intervals_is_still_a_big_change():

@@ -210,6 +210,13 @@ def _rival(run: Run, result: Contents, name: str, errors: Figures) -> str:
     weights = {row["selector"]: row["weight"] for row in overview(result)["selectors"]}
     if not run.selectors.get(name, {}).get("prior", 1):
         return f"{said} It is only judged."
+    absent = 0
+    for piece in scan(result.tables, "events", ["selector", "kind"]):
+        is_dropped = positions(piece["kind"], {"dropped": 0}) == 0
+        absent += int((is_dropped & (positions(piece["selector"], {name: 0}) == 0)).sum())
+    if absent >= count:
+        return f"{said} It has no forecast for the coming periods, so it is only judged."
+    said += f" It has no forecast for the coming periods in {absent:,} series." * bool(absent)
     return f"{said} Its weight in the forecast is {percent(weights.get(name) or 0)}."
 
 
