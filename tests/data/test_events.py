@@ -109,6 +109,7 @@ def test_a_file_is_read_as_any_other(loaded, saved):
         ([{"name": "a", "start": "2024-01-02", "closed": "half"}], "Write yes or no"),
         ([{"name": "a", "start": "2024-01-02", "store": "7"}], "'store' is none of the data's ids"),
         ([{"name": "a", "start": "2024-01-02"}, {"name": "b"}], "row 2 has no start"),
+        ([{"name": "a", "start": "2024-01-02", "filiale": "y"}], "'filiale' is none of the"),
         (["2024-01-02"], "Write each row as"),
         ("nowhere.csv", "nowhere.csv"),
     ],

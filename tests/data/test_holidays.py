@@ -58,6 +58,15 @@ def test_each_series_has_its_own_country(loaded):
         assert (panel.ids, list(panel.holidays.region)) == (["NA", "US"], [0, 1])
 
 
+def test_a_series_that_is_only_in_the_plan_keeps_its_own_countrys_holidays(loaded):
+    table = pd.concat(daily(country=name[:2], shop=name, z=0) for name in ("DE1", "DE2", "US1"))
+    plan = table.drop_duplicates("shop").assign(ds=pd.Timestamp("2022-12-21"))
+    plan = pd.concat([plan, plan[2:].assign(shop="US2")])
+    keys = {"id": ["country", "shop"], "holidays": "column:country", "drivers": "z"}
+    panel = loaded(table, 1, future=plan, **keys).panel
+    assert (panel.ids[-1], panel.holidays.region.tolist()) == ("US/US2", [0, 0, 1, 1])
+
+
 def test_a_holiday_that_is_moved_to_a_monday_is_still_that_holiday(loaded):
     panel = loaded(daily(), holidays="CO").panel
     assert "2021-01-11" in dates_named(panel, "Epiphany")

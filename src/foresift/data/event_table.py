@@ -157,9 +157,10 @@ def _id_name(column: Column, panel: Panel, notes: Notes) -> str | None:
     for name in (*panel.keys, *panel.static):
         if bare(name) == bare(column.name):
             return name
-    if bare(column.name) in _WHOLE_IDS or set(column.cells.to_pylist()) <= {"", *panel.ids}:
+    cells, is_named = set(column.cells.to_pylist()) - {""}, bool(words_of(column.name) & ID_WORDS)
+    if bare(column.name) in _WHOLE_IDS or not cells or (is_named and cells.intersection(panel.ids)):
         return "unique_id"
-    if words_of(column.name) & ID_WORDS:
+    if is_named or cells.issubset(panel.ids):
         # Or else one store's closure would close them all.
         known = listed(["unique_id", *panel.keys, *panel.static])
         raise DataError(

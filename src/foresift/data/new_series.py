@@ -38,8 +38,11 @@ class Planned(NamedTuple):
     """Before this step, from 0, it has no plan and is not open yet."""
 
 
-def with_new_series(panel: Panel, planned: Sequence[Planned], notes: Notes) -> Panel:
-    """The panel with borrowed rows for each. One that it lacks comes last."""
+def with_new_series(
+    panel: Panel, planned: Sequence[Planned], country: str | None, notes: Notes
+) -> Panel:
+    """The panel with borrowed rows for each. One that it lacks comes last. `country` is the column
+    that says whose holidays a series keeps."""
     assert panel.future is not None
     peers, ids = _Peers(panel), list(panel.ids)
     if not len(peers.series):
@@ -62,8 +65,12 @@ def with_new_series(panel: Panel, planned: Sequence[Planned], notes: Notes) -> P
         _lend(panel, choice, one, grown, place)
         for column, cells in _described(grown).items():
             cells[place] = one.facts.get(column)
-        if panel.holidays and grown.holidays and place < len(panel):
-            grown.holidays.region[place] = panel.holidays.region[place]
+        if panel.holidays and grown.holidays:
+            countries, home = described.get(country or "", []), one.facts.get(country or "")
+            like = countries.index(home) if home in countries else choice.lenders[0]
+            grown.holidays.region[place] = panel.holidays.region[
+                place if place < len(panel) else like
+            ]
         opens = int(coming[place, one.first_step])
         grown.borrowed[one.name] = Borrowed(choice.doubt, opens)
         later = f" It counts as closed before {panel.calendar.label(opens)}." * bool(one.first_step)

@@ -25,7 +25,8 @@ def with_planned(
     panel: Panel, new: Sequence[Planned], horizon: int | None, settings: ReadSettings, notes: Notes
 ) -> tuple[Panel, list[dict[str, Any]] | None]:
     """The panel with its new series and its events, and the rows of those events."""
-    panel, rows = with_new_series(panel, new, notes) if new else panel, None
+    country = settings.holidays.column if settings.holidays else None
+    panel, rows = with_new_series(panel, new, country, notes) if new else panel, None
     if settings.events is not None:
         check_calendar(panel.calendar, "events")
         events = read_events(panel, settings, notes)
