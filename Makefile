@@ -47,6 +47,7 @@ bench-accuracy: $(READY)
 	$(BIN)/python benchmarks/panels.py
 	$(BIN)/python benchmarks/panel_parts.py
 	$(BIN)/python benchmarks/hierarchy.py
+	$(BIN)/python benchmarks/trust.py
 	$(BIN)/python benchmarks/compare.py level
 	$(BIN)/python benchmarks/rivals.py lago
 	$(BIN)/python benchmarks/rivals.py made
