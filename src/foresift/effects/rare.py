@@ -9,10 +9,11 @@ tuned on GEFCom's load of 2012 and on a sample of Rossmann's stores in December.
 import numpy as np
 
 from foresift.arrays import Floats
+from foresift.data.calendars import weekdays_of
 from foresift.effects.design import Design
 from foresift.effects.fixed_dates import DATES, DAYS_TO_EACH_SIDE
 from foresift.effects.regression import Effects
-from foresift.effects.terms import CALENDAR, HOLIDAY
+from foresift.effects.terms import CALENDAR, HOLIDAY, SEASON
 from foresift.robust import running_median, spread_of
 from foresift.timeline import Timeline
 
@@ -54,4 +55,10 @@ def rare_spreads(design: Design, fit: Effects, timeline: Timeline, series: int) 
     count = np.maximum(peers[0], 1)
     ordinary = spread_of(errors) ** 2 * (1 + BY_CHANCE / np.sqrt(np.maximum(count, seen)))
     unexplained, effect = np.maximum(peers[1:] / count - ordinary, 0)
-    return np.sqrt(unexplained + CHANGE**2 * effect / np.maximum(seen, 1))
+    changes = CHANGE**2 * effect
+    if (coming >= 0).any():
+        # Until many are seen, a holiday may turn out like any day of the week.
+        weekday, season = weekdays_of(design.days[used]), design.layout.components.index(SEASON)
+        means = np.bincount(weekday, fit.parts[used, season]) / np.maximum(np.bincount(weekday), 1)
+        changes += (coming >= 0) * np.ptp(means[np.unique(weekday)]) ** 2 / 2
+    return np.sqrt(unexplained + changes / np.maximum(seen, 1))
