@@ -29,10 +29,12 @@ def store(seed, kind, days=300):
 
 @pytest.mark.parametrize("kind", ["days of promotion", "weeks of promotion", "counts"])
 def test_simulated_effects_lie_inside_their_intervals_about_95_times_in_100(kind):
-    table = pd.concat([store(seed, kind) for seed in range(100)])
-    sizes = foresift.select(table, drivers=["promo", "price"], **CHEAP).driver_effects
+    table = pd.concat([store(seed, kind) for seed in range(200)])
+    sizes = foresift.select(
+        table, drivers=["promo", "price"], candidates="naive", **CHEAP
+    ).driver_effects
     promo, price = (sizes[sizes.driver == name] for name in ("promo", "price"))
-    assert (len(promo), set(promo.kind), set(price.kind)) == (100, {"switch"}, {"number"})
+    assert (len(promo), set(promo.kind), set(price.kind)) == (200, {"switch"}, {"number"})
     assert promo.relative.median() == pytest.approx(0.3, abs=0.04)
     assert price.elasticity.median() == pytest.approx(-1.5, abs=0.1)
     inside = [

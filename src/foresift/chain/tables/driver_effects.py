@@ -53,7 +53,7 @@ def _sizes(batch: Batch, series: int) -> Iterator[Size]:
     if len(known) < 2 * FEWEST_ROWS or np.ptp(known) == 0:
         return
     rows = design.rows[: len(design.values)]
-    if prepared.rates is None:
+    if not prepared.is_slow:
         may_be_wild = ~history.timeline.at_occasion(series, design.rows)
         regression = started(design, scales_of(known), {}, may_be_wild)[0]
         regression.improve()
