@@ -12,11 +12,11 @@ FEW_UNITS = 2.5
 
 def grain_of(values: Floats) -> float:
     """What all the values, which are not negative and not all zero, are multiples of; or 0."""
-    levels = np.unique(np.append(0, values))
-    multiples = levels / (grain := np.diff(levels).min())
-    return float(
-        grain * (multiples[-1] < 1e6 and np.abs(multiples - multiples.round()).max() < 1e-6)
-    )
+    levels = np.sort(values)
+    gaps = levels[1:] - levels[:-1]
+    grain = gaps.min(where=gaps > 0, initial=levels[0] or np.inf)
+    multiples = levels / grain
+    return float(grain * (multiples[-1] < 1e6 and abs(multiples - multiples.round()).max() < 1e-6))
 
 
 def is_few_units(values: Floats) -> bool:

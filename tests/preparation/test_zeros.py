@@ -204,4 +204,6 @@ def test_a_run_of_zeros_is_weighed_by_the_beta_geometric_law():
 
 def test_many_earlier_runs_decide_how_long_the_present_one_lasts():
     lengths = np.random.default_rng(0).geometric(0.2, 20_000)
-    np.testing.assert_allclose(persistence(4, 1.0, lengths, 5), 0.8 ** np.arange(1, 6), atol=0.02)
+    np.testing.assert_allclose(
+        persistence(4, 1.0, lengths, 5, 1.0), 0.8 ** np.arange(1, 6), atol=0.02
+    )

@@ -12,7 +12,9 @@ from foresift.effects.design import FEWEST_ROWS, Design
 from foresift.effects.local_level import likeliest_ratio, smooth
 from foresift.effects.regression import FLOOR, Prior, Regression, Scale
 
-ROUNDS = 3
+MOST_ROUNDS = 8
+SETTLED = 0.1
+"""The rounds stop once they move the means by less than this share."""
 
 
 class RateRegression(Regression):
@@ -21,8 +23,9 @@ class RateRegression(Regression):
         super().__init__(design, Scale(True, float(values.mean()) or 1.0), prior, False)
         self._counts, self._offset = values / self.scale.unit, self._z - self._target
         self._aim_at(np.ones(len(values)))
-        for _ in range(ROUNDS if len(values) >= FEWEST_ROWS else 0):
-            self.improve()
+        for _ in range(MOST_ROUNDS if len(values) >= FEWEST_ROWS else 0):
+            if self.improve() < SETTLED:
+                break
 
     def _aim_at(self, means: Floats) -> None:
         self._means, self._noise = means, 1 / means
@@ -30,10 +33,12 @@ class RateRegression(Regression):
         self._matrix[:, -1] = self._target = self._z - self._offset
 
     def improve(self) -> float:
+        """Returns the mean change in the logs of the means."""
         remainder = self._remainder(self._solve()[1])
         self._ratio = likeliest_ratio(remainder, self._gaps, self._noise)
         level = smooth(remainder, self._gaps, self._noise, self._ratio)[0]
+        before = self._means
         change = self._z - remainder + level - np.log(self._means)
         # The exponential of the change would overshoot a large lift, and take long to return.
-        self._aim_at(np.maximum(self._means * np.maximum(1 + change, FLOOR), FLOOR**3))
-        return 0.0
+        self._aim_at(np.maximum(self._means * np.maximum(1 + change, FLOOR), FLOOR**4))
+        return float(np.abs(np.log(self._means / before)).mean())

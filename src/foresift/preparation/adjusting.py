@@ -1,6 +1,7 @@
 """The regression of the effects at one origin, and the judgements that rest on what it leaves."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -92,6 +93,13 @@ class Adjuster:
                 fit.parts[-len(peaks) :, self.designer.layout.components.index(SEASON)] += peaks
                 fit.remainder[-size:] -= peaks[:size]
         if rules.rare_days and not prepared.adjusted:
+            if prepared.other:  # what a second reading holds must not widen the first one too
+                is_held = ~prepared.usable[-size:] | (
+                    prepared.values[-size:] != design.values[-size:]
+                )
+                remainder = first.remainder.copy()
+                remainder[-size:][is_held] = np.nan
+                first = replace(first, remainder=remainder)
             prepared.rare = rare_spreads(design, first, self._timeline, prepared.series)
         return fit
 
@@ -181,6 +189,9 @@ class Adjuster:
         values, usable = prepared.values[-size:], prepared.usable[-size:]
         prepared.rates = rates = fit.scale.invert(fit.level[-size:] + past.sum(axis=1))
         rates *= values[usable].sum() / rates[usable].sum()
+        if SEASON in components:  # in logs, a season's sharp edge would overshoot
+            season = components.index(SEASON)
+            coming[:, season] = np.minimum(coming[:, season], past[usable, season].max())
         lifts = np.exp(past[:, 1:].sum(axis=1))
         coming[:, 0] = -np.log(lifts[usable].mean())
         lifts /= lifts[usable].mean()

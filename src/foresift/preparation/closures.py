@@ -167,7 +167,8 @@ def _episodes(
     counted, first = np.full(count, -1), 0
     for last in range(n):
         first = first if last and inside[last - 1] else last
-        if inside[last] and not inside[last + 1]:
+        # Zeros before a launch are no evidence, whatever the drivers were then.
+        if inside[last] and not inside[last + 1] and (first > 0 or last == 0):
             beside = (first > 0 and values[seen[first - 1]] == 0) + 0.0
             beside += last + 1 < n and values[seen[last + 1]] == 0
             surprise = -np.log(max(starts / chances, beside / 2))

@@ -36,10 +36,14 @@ def set_aside(prepared: Prepared, marks: Codes, expected: Floats, year: Year) ->
         marks[last] = 0
         return
     values[last], usable[last] = expected[last], len(last) > 1
-    chances = persistence(len(last), year.period, spans[:, 1] - spans[:, 0], len(prepared.zero))
     factor, addend = (seen / usual, 0.0) if min(seen, usual) > 0 else (1.0, seen - usual)
-    if len(last) == 1:  # ten times the usual is more often a slip than a new level
-        chances /= max(np.log(factor) ** 2, 1)
+    # Ten times the usual is more often a slip than a new level, and a collapse is a disruption.
+    extremity = max(np.log(factor) ** 2, 1)
+    worth = 1 / min(extremity, 2) if factor < 1 < len(last) else 1.0
+    chances = persistence(
+        len(last), year.period, spans[:, 1] - spans[:, 0], len(prepared.zero), worth
+    )
+    chances /= extremity if len(last) == 1 else 1
     topic = "jump" if chances[-1] > 1 - OPEN else "unfinished"
     prepared.note(topic, first + last[0], first + last[-1] + 1, chance=chances[-1])
     if chances[-1] > 0.5:

@@ -166,6 +166,7 @@ def _last_jump(u: Floats, width: int, period: float) -> tuple[int, float]:
     unit, half = _unit(sizes, 2), length // 2
     # A series that is still moving, away or back, has reached no level.
     slide = abs(_contrast(sums, n - half, length - half, half)) - 2 * unit
+    slide = max(slide, abs(u[n - 1] - (sums[n] - sums[n - length]) / length) - unit * length**0.5)
     bar = max((THRESHOLD + THRESHOLD_POINTS / count) * unit, BLOCK_THRESHOLD * slide)
     return (length, depth) if abs(depth) > bar else (0, 0.0)
 
@@ -225,4 +226,6 @@ def plain_outliers(values: Floats, season: int, year: float, period: float) -> t
 
 def runs(flags: np.ndarray) -> Ints:
     """The start and the stop of each run of set flags."""
-    return np.flatnonzero(np.diff(flags > 0, prepend=False, append=False)).reshape(-1, 2)
+    padded = np.zeros(len(flags) + 2, dtype=np.bool_)
+    padded[1:-1] = flags
+    return (padded[1:] != padded[:-1]).nonzero()[0].reshape(-1, 2)

@@ -10,6 +10,7 @@ import numpy as np
 
 from foresift.arrays import Flags, Floats, Ints
 from foresift.compiled import kernel
+from foresift.effects.design import YEARS_USED
 from foresift.preparation.persistence import NEGLIGIBLE, OPEN, persistence
 
 PAUSE = 1e-3
@@ -18,8 +19,8 @@ STEADINESS = 20.0
 """The share of zeros drifts, so it is never known better than from this many periods."""
 EVEN_ODDS_SHARE = 0.25
 """A pause of this share of a year, seen once, is as likely to be an off season as not."""
-YEARS = 5
-"""How many years to each side are compared."""
+NEAREST = 0.55
+"""Two places are the same within half a step, and a little for rounding."""
 
 
 class Year(NamedTuple):
@@ -62,7 +63,7 @@ def counterpart(places: Floats, size: int, place: float, step: float) -> int:
         middle = (low + high) // 2
         low, high = (middle, high) if places[middle] < place else (low, middle)
     nearest = low if place - places[low] < places[high] - place else high
-    return nearest if abs(places[nearest] - place) < 0.55 * step else -1
+    return nearest if abs(places[nearest] - place) < NEAREST * step else -1
 
 
 @kernel
@@ -72,9 +73,11 @@ def _recurrence(
     """The log of the Bayes factor that the other years give for a pause's being yearly; how many
     of them had a say; and by how many periods its start or its stop has moved."""
     size, (first, stop) = len(zero), runs[run]
-    slack = step + min((places[stop - 1] - places[first]) * EVEN_ODDS_SHARE, 1 / 12)
-    total, years, wobble = 0.0, 0, 0.0
-    for shift in range(-YEARS, YEARS + 1):
+    slack = NEAREST * step + min((places[stop - 1] - places[first]) / 2, 1 / 12)
+    # Before the first sale, and too near an end of the data, an edge cannot be missed.
+    earliest = places[runs[0, 1] - 1] if runs[0, 0] == 0 else places[0] + slack
+    latest, total, years, wobble = places[size - 1] - slack, 0.0, 0, 0.0
+    for shift in range(-YEARS_USED, YEARS_USED + 1):
         logs, edges = 0.0, 0
         for side in range(2 if shift else 0):
             place = places[runs[run, side] - side] + shift
@@ -85,10 +88,10 @@ def _recurrence(
             for other in runs[:, side]:
                 if other != side * size:
                     nearest = min(nearest, abs(places[other - side] - place))
-            if nearest < slack - step / 4:
+            if nearest < slack:
                 logs += np.log(size / len(runs) / (2 * nearest / step + 1))
                 wobble = max(wobble, nearest / step)
-            elif counterpart(places, size, place, step) >= 0:
+            elif earliest < place < latest and counterpart(places, size, place, step) >= 0:
                 logs += np.log(NEGLIGIBLE)
             else:
                 continue
@@ -135,7 +138,7 @@ def year_votes(yearly: Floats, places: Floats, step: float, first: int) -> Float
     size, votes = len(yearly), np.full(len(places) - first, np.nan)
     for t in range(first, len(places)):
         total = weights = 0.0
-        for back in range(1, YEARS + 1):
+        for back in range(1, YEARS_USED + 1):
             place = places[t] - back
             at = counterpart(places, size, place, step)
             if at < 0 and places[0] < place < places[size - 1]:
@@ -192,14 +195,16 @@ def outlook(
     share = lengths @ irregular / (size - launch)
     still_paused = np.zeros(steps)
     if overdue:
-        still_paused = persistence(overdue, year.period, lengths[:-1][irregular[:-1] > 0.5], steps)
+        still_paused = persistence(
+            overdue, year.period, lengths[:-1][irregular[:-1] > 0.5], steps, 1.0
+        )
         if overdue == lengths[-1]:
             # If it is a first off season, it ends when last year's sales began.
             still_paused *= np.where(votes == 0, 1 - yearly[-1], 1)
         share = np.maximum(still_paused, share)
     elif not is_paused and share > NEGLIGIBLE:
         between = pauses[1:, 0] - pauses[:-1, 1]
-        still_selling = persistence(size - pauses[-1, 1], year.period, between, steps)
+        still_selling = persistence(size - pauses[-1, 1], year.period, between, steps, 1.0)
         share = np.minimum(1 - still_selling, share)
     votes = np.nan_to_num(votes)
     return Outlook(np.maximum(votes, share), votes, still_paused, overdue)

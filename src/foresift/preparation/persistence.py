@@ -32,10 +32,11 @@ def permanence(length: float, period: float) -> float:
 
 
 @kernel
-def persistence(length: int, period: float, earlier: Ints, steps: int) -> Floats:
+def persistence(length: int, period: float, earlier: Ints, steps: int, worth: float) -> Floats:
     """By step: the chance that the run has not ended. This is Kaplan and Meier's estimate from the
-    lengths of the `earlier` runs of its kind, beside which the law above counts as two runs."""
-    stays, chances = permanence(length, period), np.zeros(steps)
+    lengths of the `earlier` runs of its kind, beside which the law above counts as two runs.
+    For that law, each period is `worth` so many."""
+    stays, chances = permanence(length * worth, period), np.zeros(steps)
     as_long = 2.0
     for other in earlier:
         as_long += other >= length

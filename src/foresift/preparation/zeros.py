@@ -109,26 +109,26 @@ class ZeroModel:
         if evidence.chances.max() < NEGLIGIBLE:
             return
         size, origin = len(prepared.values), prepared.stop - len(prepared.values)
-        past, coming = np.split(cause.kinds, [size])
+        past, coming = cause.kinds[:size], cause.kinds[size:]
         claimed = prepared.usable & (past >= 0) & (np.arange(size) >= evidence.since[past])
         chances = np.where(left & (coming >= 0), evidence.chances[coming], 0)
-        doubtful = np.unique(coming[_is_open(chances)])
-        excepted = np.unique(past[claimed & (prepared.values != 0)])
-        for kind in excepted:
+        is_doubtful = np.bincount(coming[_is_open(chances)], minlength=len(likely)) > 0
+        zeros = claimed & (prepared.values == 0)
+        is_excepted = np.bincount(past[claimed & ~zeros], minlength=len(likely)) > 0
+        for kind in np.flatnonzero(is_excepted & (evidence.chances > NEGLIGIBLE)):
             rows, steps = np.flatnonzero(claimed & (past == kind)), np.flatnonzero(coming == kind)
             chances[steps] *= self._despite_exceptions(prepared, rows, steps)
         prepared.zero += (1 - prepared.zero) * chances
-        zeros = claimed & (prepared.values == 0)
         prepared.usable &= ~(zeros & likely[past])
         left &= chances < 1 - NEGLIGIBLE
-        sure = np.setdiff1d(np.flatnonzero(likely), doubtful)
-        for topic, kinds in (("closed", sure), ("maybe_closed", doubtful)):
-            if len(rows := np.flatnonzero(np.isin(cause.kinds, kinds))):
-                when = self._causes.describe(cause, kinds, origin + rows)
-                when += ", with exceptions" * bool(np.isin(excepted, kinds).any())
-                seen = np.append(np.flatnonzero(zeros & np.isin(past, kinds)), size - 1)
-                chance = chances[np.isin(coming, kinds)].max(initial=0)
-                prepared.note(topic, seen[0], seen[max(len(seen) - 2, 0)] + 1, when, chance)
+        for topic, is_meant in (("closed", likely & ~is_doubtful), ("maybe_closed", is_doubtful)):
+            if len(rows := np.flatnonzero(is_meant[cause.kinds] & (cause.kinds >= 0))):
+                when = self._causes.describe(cause, np.flatnonzero(is_meant), origin + rows)
+                when += ", with exceptions" * bool(is_excepted[is_meant].any())
+                seen = np.flatnonzero(zeros & is_meant[past]).tolist() or [size - 1]
+                prepared.note(
+                    topic, seen[0], seen[-1] + 1, when, chances[is_meant[coming]].max(initial=0)
+                )
 
     def _despite_exceptions(self, prepared: Prepared, rows: Ints, steps: Ints) -> Floats:
         """The periods of a closed kind that has had sales are a series with pauses of its own."""

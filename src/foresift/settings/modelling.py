@@ -31,11 +31,11 @@ class ModellingSettings(Strict):
     pooled: Annotated[Literal["auto"] | bool, Formerly(False)] = "auto"
     """Learn across series. `auto` does so for the automatic pools, from ten series on."""
     outliers: Annotated[Literal["auto", "keep"] | None, Formerly("keep")] = None
-    """`auto` sets aside spikes, blocks and a doubtful last value. The default for
-    automatic pools."""
+    """`auto` sets aside spikes, stock-outs and bulk orders, and holds both readings of a last jump.
+    The default for automatic pools."""
     regimes: Annotated[Literal["auto", "keep"] | None, Formerly("keep")] = None
-    """`auto` recognises closed periods, a launch, a plateau, a limit and a product's end. The
-    default for automatic pools."""
+    """`auto` recognises closed periods, off seasons, a launch, a plateau, an S-curve, a decline and
+    a product's end. The default for automatic pools."""
     intermittent: Annotated[Literal["auto", "keep"] | None, Formerly("keep")] = None
     """`auto` gives demand that is often zero a distribution of its own, whose median may be 0. The
     default for automatic pools."""

@@ -47,7 +47,8 @@ _WORDING = {
         "unfinished",
         "The last {what}, {values} {when}, {verb} far from the rest: perhaps incomplete, passing or"
         " a real change. The forecast gives a chance of {chance} that it lasts to the horizon. If"
-        " it will pass, set `exclude: [{span}]`; if it will last, set `outliers: keep`.",
+        " it will pass, set `exclude: [{span}]`; if it will last, list it in `events`,"
+        " from then until after the horizon.",
     ),
     "jump": ("jump", "It has been at a new level {when}, where the forecast stays."),
     "peak": (
