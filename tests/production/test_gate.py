@@ -70,6 +70,13 @@ def test_blank_zero_and_renamed_drivers_raise_an_alert_and_a_flag(change, said):
     assert all("drivers" in flag for flag in operator.flags().values())
 
 
+def test_a_price_just_outside_its_range_is_flagged_even_on_a_date_that_is_new():
+    operator, (sales, plan) = started(), STORES.on(DAY + 1)
+    is_odd = (plan["store"] == "s00") & (plan["ds"] == plan["ds"].max())
+    assert not operator.deliver(sales, plan.assign(price=plan["price"].mask(is_odd, 3.5)))
+    assert {name: flag for name, flag in operator.flags().items() if flag} == {EVERY[0]: "surprise"}
+
+
 def test_a_new_unit_in_both_the_history_and_the_plan_is_noticed():
     operator = started()
     sales, plan = (table.assign(price=100 * table["price"]) for table in STORES.on(DAY + 1))

@@ -18,6 +18,8 @@ PLANNED = "planned:"
 STEADY = 5
 """A driver whose largest value is less than this many times its smallest, such as a price, does
 not come near 0."""
+NEW_RANGE = 0.05
+"""A value is outside a driver's range if by more than this share of it, which a trend is not."""
 _BLANK, _UNKNOWN = "missing future regressor", "were chosen without"
 """From the reader's warnings about a plan with blanks, and about a text that is new."""
 
@@ -122,12 +124,13 @@ class Plan:
         with np.errstate(all="ignore"):
             above = np.abs(values) / np.where(largest > 0, largest, np.nan)[series]
             factors = np.fmax(above, np.where(values >= 0, floor[series] / np.abs(values), np.nan))
-        places = np.flatnonzero(factors > OTHER_UNIT)
-        places = places[np.argsort(-factors[places], kind="stable")]
+        excess = np.maximum(low[series] - values, values - high[series])
+        places = np.flatnonzero(excess > NEW_RANGE * (high - low)[series] + 1e-9 * largest[series])
+        places = places[np.argsort(-np.nan_to_num(factors[places]), kind="stable")]
         for i, place in zip(*np.unique(series[places], return_index=True), strict=True):
-            at = places[place]
+            factor = factors[at := places[place]]
             yield Alert(
-                "suspect" if factors[at] > WILD else "drivers",
+                "suspect" if factor > WILD else "drivers" if factor > OTHER_UNIT else "surprise",
                 panel.ids[i],
                 f"{panel.regressor_names[column]!r} is {values[at]:.7g} at"
                 f" {panel.calendar.label(stamps[at])}, and until now was {low[i]:.4g} to"
