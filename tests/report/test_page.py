@@ -148,3 +148,14 @@ def test_number_ticks_are_round_and_distinct(low, high, labels):
 def test_date_ticks_fall_on_the_calendar(ends, labels):
     low, high = as_numbers(pd.to_datetime(pd.Series(ends)))
     assert [text for _, text in date_ticks(low, high)] == labels
+
+
+def test_a_drivers_lift_is_given_in_percent_for_the_panel_and_for_each_series(results):
+    result = results["stores"]
+    lifts = result.driver_effects.query("driver == 'promo'").set_index("unique_id").relative
+    page = render_report(result)
+    assert re.search(rf">promo</td><td[^>]*>\+{lifts.median():.0%}<", page)
+    assert any(f"promo +{lifts['plain']:.0%} (" in word for word in explorer_data(page)["words"])
+    assert re.search(
+        rf">promo</td><td[^>]*>\+{lifts['plain']:.0%}<", render_report(result, "plain")
+    )

@@ -145,6 +145,7 @@ def _largest(parts: dict[str, float], whole: float) -> list[tuple[str, float]]:
 def _effect(run: Run, name: str, value: float) -> str:
     verb = "adds" if value > 0 else "takes away"
     subject = _SUBJECTS.get(name, "the " * (name in _OWN_PARTS) + run.part(name))
+    subject = subject.replace("the season and", "the pattern of season and")
     return f"{subject} {verb} {amount(abs(value))}"
 
 

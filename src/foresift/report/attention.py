@@ -85,6 +85,7 @@ def _without_model(run: Run, outlook: Outlook) -> Iterator[Case]:
     for series in np.flatnonzero(status >= 0).tolist():
         reason = table["reason"][series].as_py()
         if not status[series]:
+            reason += " Correct its data, or remove it." * (reason == first_sentence(reason))
             yield series, "failed", f"It has no forecast: {reason[:1].lower()}{reason[1:]}"
         elif outlook.has_history[series]:
             yield series, "fallback", f"{reason} {advice}"

@@ -62,9 +62,10 @@ def panel_fit(
     tested, rejected = counts["tested"], counts["rejected"]
     sentence = (
         f"Goodness of fit: the decision is rejected in {rejected:,} of {tested:,} series "
-        f"({percent(rejected / tested)}), where chance would give up to {run.level}. A rejection "
-        "means that the errors have a pattern; the forecast still stands."
+        f"({percent(rejected / tested)}), where chance would give up to {run.level}."
     )
+    if rejected:
+        sentence += " A rejection means that the errors have a pattern; the forecast still stands."
     if not bdtrc(rejected - 1, tested, run.significance) < run.significance:
         return [sentence], []
     named = series_with(tables, "decision_fit", "test", list(DEFECT_NAMES), only="rejected")
