@@ -105,6 +105,33 @@ def test_the_leader_is_behind_no_other():
     assert foresift.compare(table).provenance["summary"]["leader"] == "even"
 
 
+def test_a_dormant_series_does_not_sway_the_panel():
+    table, _ = contest(NOISE)
+    dormant = table[table.unique_id == "s0"].assign(unique_id="z", y=0.0, erp=0.0, new=0.001)
+    result = foresift.compare(pd.concat([table, dormant]))
+    pd.testing.assert_frame_equal(
+        result.panel_comparisons, foresift.compare(table).panel_comparisons
+    )
+    assert "all zero in 1 series" in sentence(result) and "z" in set(result.accuracy.unique_id)
+
+
+def test_the_summary_says_when_a_large_series_turns_the_totals():
+    table, _ = contest(NOISE, series=8)
+    large = table.unique_id == "s7"
+    table.loc[large, ["y", "erp", "new"]] = 1e3 * table.loc[large, ["y", "new", "erp"]].to_numpy()
+    said = sentence(foresift.compare(table))
+    assert "new is better than erp" in said and "though, erp has the lower MSE" in said
+
+
+@pytest.mark.filterwarnings("ignore:erp-lo-80 is above")
+def test_twins_swapped_bounds_and_a_price_are_seen_through():
+    table, _ = contest(NOISE)
+    odd = {"twin": table.new, "price": 2.5, "erp-lo-80": table.erp + 1, "erp-hi-80": table.erp - 1}
+    said = sentence(foresift.compare(table.assign(**odd)))
+    assert "new is better than erp" in said and "The MAE of price is over 10 times" in said
+    assert "erp-lo-80 is above erp-hi-80 in 360 rows" in said
+
+
 def test_only_shared_rows_count():
     table, _ = contest(NOISE)
     holed = table.copy()

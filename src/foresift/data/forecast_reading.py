@@ -222,6 +222,8 @@ def _one_row_each(
         }
         keys = cells * len(names) + codes
     remedy = "Remove the repeats, or set `id` to all the columns that name a series."
+    if rows.calendar.within_day and rows.calendar.timezone:
+        remedy += " Where the clocks go back, both dates and cutoffs need their offset from UTC."
     _refuse(rows, pd.Index(keys).duplicated(), table, "repeats an earlier row", remedy)
     rows, columns = rows.take(_one_of_each(cells)), {}
     for column in roles.forecasts:

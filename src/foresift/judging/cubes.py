@@ -7,7 +7,6 @@ import numpy as np
 
 from foresift.arrays import Flags, Floats, Ints, offsets_of
 from foresift.data.dated_forecasts import DatedForecasts
-from foresift.data.report import listed
 from foresift.errors import DataError
 
 CELLS_IN_BATCH = 1_000_000
@@ -35,15 +34,25 @@ def shared_rows(forecasts: DatedForecasts) -> Flags:
     return shared
 
 
+def dormant_series(forecasts: DatedForecasts, shared: Flags) -> list[str]:
+    """Those whose actuals are all zero, unless every series is so. They have no scale: a forecast
+    of 0.001 would count as wrong as any, so the tests over all series leave them out."""
+    sizes = np.bincount(forecasts.series[shared], np.abs(forecasts.actuals[shared]))
+    dormant = (sizes == 0) & (np.bincount(forecasts.series[shared]) > 0) & sizes.any()
+    return [forecasts.ids[series] for series in np.flatnonzero(dormant)]
+
+
 class Cubes:
     def __init__(self, forecasts: DatedForecasts) -> None:
-        self._forecasts, self._rows = forecasts, np.flatnonzero(shared_rows(forecasts))
+        is_shared = shared_rows(forecasts)
+        self._forecasts, self._rows = forecasts, np.flatnonzero(is_shared)
         if len(self._rows) == 0:
             columns = {"the actual": forecasts.actuals} | forecasts.columns
             known = (f"{name} in {np.isfinite(cells).sum():,}" for name, cells in columns.items())
             raise DataError(
-                f"No row has an actual and every forecast. There is {listed(known)} of "
-                f"{len(forecasts.series):,} rows. Name in `forecasters` some that share cutoffs."
+                f"No row has an actual and every forecast. Of {len(forecasts.series):,} rows, "
+                f"there is {', '.join(list(known)[:12])}. Name fewer `forecasters`. If their cutoffs are "
+                "different days of one period, replace that column by `h`, the steps ahead."
             )
         shared = replace(forecasts, columns={}, scales=None).take(self._rows)
         self.steps, self._firsts = np.unique(shared.steps), shared.first_rows()
@@ -51,7 +60,7 @@ class Cubes:
         self.times = origins.origin_positions()
         self._series, counts = np.unique(origins.series, return_counts=True)
         self._bounds = offsets_of(counts)
-        self.series_count = len(counts)
+        self.series_count, self.dormant = len(counts), set(dormant_series(forecasts, is_shared))
 
     def __iter__(self) -> Iterator[Cube]:
         cells = self._bounds[:-1] * len(self.steps) * len(self._forecasts.columns)

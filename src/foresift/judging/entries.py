@@ -34,6 +34,12 @@ def read_entries(settings: CompareSettings) -> tuple[DatedForecasts, dict[str, A
             f"No column holds the actuals. The columns are {listed(report.columns)}. Name it `y`, "
             "set `target`, or give a second table as `actuals`."
         )
+    for name, lows in forecasts.columns.items():
+        highs = forecasts.columns.get(upper := name.replace("-lo-", "-hi-"), lows)
+        if crossed := np.count_nonzero(lows > highs):
+            source["warnings"].append(
+                f"{name} is above {upper} in {crossed:,} rows. Are they swapped?"
+            )
     if settings.baseline is not None and settings.baseline not in forecasts.names:
         hint = suggest(settings.baseline, forecasts.names)
         raise SettingsError(f"the baseline '{settings.baseline}' is not a forecaster. {hint}")

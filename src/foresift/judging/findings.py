@@ -9,8 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from foresift.data.dated_forecasts import DatedForecasts
-from foresift.evaluation.diebold_mariano import holm
-from foresift.judging.cubes import shared_rows
+from foresift.evaluation.diebold_mariano import NO_DIFFERENCE, VERDICTS, holm
+from foresift.judging.cubes import dormant_series, shared_rows
 from foresift.results.overview import as_json
 from foresift.results.provenance import environment
 from foresift.settings.comparing import CompareSettings
@@ -77,10 +77,13 @@ def describe(
 def _findings(
     forecasts: DatedForecasts, tables: Mapping[str, pa.Table], settings: CompareSettings
 ) -> dict[str, Any]:
-    """`leader` is set against its `opponent`: the baseline, or else the runner-up."""
+    """`leader` is set against its `opponent`: the baseline, or else the next that differs."""
     names, overall = forecasts.names, _all_steps(tables["panel_comparisons"])
     leader, *others = ranked = ranking(names, overall)
-    opponent = settings.baseline if settings.baseline in others else next(iter(others), None)
+    tests = seen_from(leader, overall)
+    unlike = set(tests.other[tests.verdict != VERDICTS[NO_DIFFERENCE]])
+    wanted = [settings.baseline, *(name for name in others if name in unlike), *others]
+    opponent = next((name for name in wanted if name in others), None)
     accuracy = {row["selector"]: row for row in _all_steps(tables["overall_accuracy"]).to_pylist()}
     series = seen_from(leader, tables["overall_comparisons"])
     series = series[series.other == opponent].sort_values(
@@ -95,12 +98,13 @@ def _findings(
         "leader": leader,
         "opponent": opponent,
         "accuracy": [accuracy[name] for name in ranked],
-        "tests": seen_from(leader, overall).to_dict("records"),
+        "tests": tests.to_dict("records"),
         "combination": _all_steps(tables["combination"]).to_pylist(),
         "behind": _some(series.unique_id[behind].tolist()),
         "clearly_behind": _some(series.unique_id[behind & clear].tolist()),
         "series": int(compared.sum()),
         "series_left_out": _some([forecasts.ids[i] for i in np.flatnonzero(~compared)]),
+        "dormant": _some(dormant_series(forecasts, shared)),
         "rows": int(shared.sum()),
         "rows_left_out": int((~shared).sum()),
         "without_actual": int((~has_actual).sum()),

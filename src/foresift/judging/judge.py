@@ -85,6 +85,8 @@ def _across_series(cubes: Cubes, measures: Measures, contest: Contest, reaches: 
         weights = _weights(losses, cube.bounds, cube.times, reaches)
         combined = (weights[..., None] * judged).sum(axis=1, keepdims=True)
         losses = np.concatenate([measures.loss_of(cube.actuals, combined), losses])
+        dormant = np.repeat([name in cubes.dormant for name in cube.ids], np.diff(cube.bounds))
+        losses[:, dormant] = np.nan
         used, places = np.unique(times.searchsorted(cube.times) // width, return_inverse=True)
         totals[used] += sum_over_series(losses, cube.bounds, places, pairs, True)
     overlaps = overlaps_at(firsts, lasts, np.array([0, len(firsts)]), reaches)[0]

@@ -5,7 +5,7 @@ from typing import Any
 
 from foresift.report.blocks import Section, Story, Table
 from foresift.report.comparison_story import relative_gap
-from foresift.report.series_tables import LOSS_NAMES
+from foresift.report.series_tables import LOSS_COLUMNS, LOSS_NAMES
 from foresift.report.wording import (
     NOTHING,
     column_format,
@@ -18,6 +18,8 @@ from foresift.report.wording import (
 )
 
 MOST_NAMED = 5
+FAR = 10
+"""A column with so many times the leader's error is more likely a price or a counter."""
 Values = Mapping[str, Any]
 
 
@@ -25,8 +27,13 @@ def tell_comparison(manifest: Values) -> Story:
     summary, settings, data = manifest["summary"], manifest["settings"], manifest["data"]
     verdict = [f"{summary['leader']} is the only forecaster, so there is nothing to test."]
     if summary["opponent"] is not None:
-        verdict = [_verdict(summary, settings), *_exceptions(summary), _combined(summary, settings)]
-    warnings = [*_left_out(summary), *manifest["source"]["warnings"]]
+        verdict = [
+            _verdict(summary, settings),
+            *_by_volume(summary, settings),
+            *_exceptions(summary),
+            _combined(summary, settings),
+        ]
+    warnings = [*_left_out(summary), *_doubts(summary), *manifest["source"]["warnings"]]
     sections = [
         Section("Verdict", verdict),
         Section("Accuracy", _accuracy(summary, settings)),
@@ -43,7 +50,8 @@ def _change(difference: float) -> str:
     """`12% below`, from a difference over the pair's mean loss."""
     if abs(difference) < 0.005:
         return "within 1% of"
-    return f"{relative_gap(difference).strip('+-> ')} {'below' if difference < 0 else 'above'}"
+    size = relative_gap(difference).replace("> +", "more than ").lstrip("+-")
+    return f"{size} {'below' if difference < 0 else 'above'}"
 
 
 def _is_better(test: Values, settings: Values) -> bool:
@@ -70,6 +78,32 @@ def _verdict(summary: Values, settings: Values) -> str:
     close = [test["other"] for test in tests if not _is_better(test, settings)]
     doubt = f" Its lead over {joined(close, MOST_NAMED)} may be chance." if close else ""
     return f"{leader} is better than {opponent}: {size}, which is significant {sureness}.{doubt}"
+
+
+def _by_volume(summary: Values, settings: Values) -> list[str]:
+    """The tests count each series alike, and a business may not."""
+    leader, opponent, loss = summary["leader"], summary["opponent"], settings["loss"]
+    losses = {row["selector"]: row[LOSS_COLUMNS[loss]] or 0 for row in summary["accuracy"]}
+    said = (
+        f"Over all rows, though, {opponent} has the lower {LOSS_NAMES[loss]}: it does better "
+        "where the errors are largest."
+    )
+    return [said] if losses[opponent] < losses[leader] else []
+
+
+def _doubts(summary: Values) -> list[str]:
+    doubts, best = [], summary["accuracy"][0]["mae"]
+    if (dormant := summary["dormant"])["count"]:
+        doubts.append(
+            f"The actuals are all zero in {dormant['count']:,} series, which the tests over all "
+            f"series therefore leave out: {_named(dormant)}."
+        )
+    if far := [row["selector"] for row in summary["accuracy"] if row["mae"] > FAR * best > 0]:
+        doubts.append(
+            f"The MAE of {joined(far, MOST_NAMED)} is over {FAR} times the leader's. If a column "
+            "holds no forecasts, leave it out with `forecasters`."
+        )
+    return doubts
 
 
 def _named(ids: Values) -> str:

@@ -141,6 +141,9 @@ def _aligned(answer: Any, keys: pd.DataFrame, drivers: list[str]) -> Floats:
     """The forecasts in the order of `keys`: from a frame with ids and dates, or from an array."""
     answer = answer.to_pandas() if hasattr(answer, "to_pandas") else answer
     if not isinstance(answer, pd.DataFrame):
+        if answer is None or np.size(answer) != len(keys):
+            given = "None" if answer is None else f"{np.size(answer):,} values"
+            raise ValueError(f"it returned {given} for the {len(keys):,} rows of `future`")
         return np.asarray(answer, dtype=np.float64)
     answer = answer if "unique_id" in answer else answer.reset_index()
     others = answer.columns.difference(["unique_id", "ds", "cutoff", "h", *drivers])
