@@ -172,7 +172,11 @@ def test_a_wild_forecast_of_a_good_rival_is_barred():
     wild = ERP.assign(forecast=ERP.forecast.where(ERP.cutoff != "2020-12-01", 1e5))
     result = select({"erp": wild})
     pd.testing.assert_series_equal(result.forecasts.forecast, select({}).forecasts.forecast)
-    assert "Guard: the forecast of erp" in said(result, "a")
+    assert "erp has no forecast: the guard barred it" in said(result, "a")
+    judged = select({"erp": {"data": wild, "weight": 0}})
+    pd.testing.assert_frame_equal(backtest_of(result, "combine"), backtest_of(judged, "combine"))
+    with pytest.warns(ForesiftWarning, match="'erp' has no forecast for 2 series.*guard barred"):
+        select({"erp": ERP}).predict(SALES, rivals={"erp": wild})
 
 
 def test_a_regressor_learns_from_the_drivers_and_answers_what_if():

@@ -1,6 +1,6 @@
 """A rival among the selectors: it is judged as it is, and mixed in as far as it has earned."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -9,14 +9,21 @@ from foresift.arrays import Flags, Floats
 from foresift.chain.guards import implausible
 from foresift.chain.prepare import Batch
 from foresift.chain.score import Scored
+from foresift.data.panel import Panel
 from foresift.data.rivals import fault_at
+from foresift.errors import ForesiftError
 from foresift.evaluation.backtest import Backtest, BacktestErrors
 from foresift.evaluation.decision import blend
 from foresift.evaluation.forecasts import Forecasts
 from foresift.evaluation.information_set import InformationSet
+from foresift.evaluation.origins import Origins
 from foresift.evaluation.rival_shares import rival_shares
-from foresift.settings.schema import RULES
+from foresift.rivals.gathering import with_offers
+from foresift.settings.rivals import Rival
+from foresift.settings.schema import RULES, Settings
 from foresift.windows import window_bounds
+
+WILD = "the guard barred it, since it lies far outside the range of the history"
 
 
 def _are_wild(batch: Batch, scored: Scored) -> Flags:
@@ -31,6 +38,57 @@ def _are_wild(batch: Batch, scored: Scored) -> Flags:
     return wild
 
 
+def final_faults(panel: Panel, name: str, guard: bool) -> list[str]:
+    """By series: why the rival cannot be used from its end, or the empty string."""
+    faults = []
+    for one, start, stop in zip(panel.ids, panel.offsets, panel.offsets[1:], strict=False):
+        history, offers = panel.values[start:stop], panel.rivals.get(name, {}).get(one)
+        if stop == start:
+            faults.append("the series has failed")
+        elif offers is None or (row := offers.place(panel.stamps[stop - 1])) < 0:
+            faults.append(
+                f"it has none from the cutoff {panel.calendar.label(panel.stamps[stop - 1])}"
+            )
+        else:
+            limits = (
+                np.array([len(history)]),
+                history.min(keepdims=True),
+                history.max(keepdims=True),
+            )
+            is_wild = guard and implausible(offers.values[row, None], *limits)[0]
+            faults.append(offers.faults[row] or (WILD if is_wild else ""))
+    return faults
+
+
+def with_latest_offers(
+    panel: Panel,
+    rivals: Mapping[str, Rival],
+    settings: Settings,
+    needs: Mapping[str, Iterable[str]],
+) -> tuple[Panel, list[str]]:
+    """For a forecast from the series' ends. `needs` names the series in which each rival has
+    weight. A fault stops nothing, but gives a sentence for each rival that cannot be used."""
+    live, absent = np.flatnonzero(panel.lengths), []
+    ends = Origins(live, panel.lengths[live], 0 * live)
+    kept = {name: offers for name, offers in panel.rivals.items() if name not in rivals}
+    panel = replace(panel, rivals=kept)
+    for name, ids in needs.items():
+        fault = "" if name in rivals or name in kept else "it is not among the `rivals` given"
+        try:
+            if name in rivals:
+                panel = with_offers(panel, {name: rivals[name]}, settings, lambda _: ends)
+        except (ForesiftError, OSError) as error:
+            fault = str(error).removeprefix(f"In the rival '{name}': ").rstrip(".")
+        faults, wanted = final_faults(panel, name, settings.guard), set(ids)
+        if lacking := [i for i in live if faults[i] and panel.ids[i] in wanted]:
+            absent.append(
+                f"The rival '{name}' has no forecast for {len(lacking):,} series, so the other "
+                f"models share its weight. For '{panel.ids[lacking[0]]}': "
+                f"{fault or faults[lacking[0]]}."
+            )
+    return panel, absent
+
+
 def eligible(batch: Batch, scored: Scored) -> Flags:
     """By selector and origin: whether the decision may use it."""
     plan, panel = batch.plan, batch.panel
@@ -39,16 +97,11 @@ def eligible(batch: Batch, scored: Scored) -> Flags:
     usable = scored.offered.available & ~_are_wild(batch, scored)
     if plan.fixed is not None:
         return usable
-    lasts = np.append(0, panel.stamps)[panel.offsets[1:]]
     for layer in np.flatnonzero(plan.are_rivals):
         # The backtest stands for the final forecast, so it does without a rival if that must.
         rival = plan.selectors[layer]
-        faults = (
-            fault_at(panel.rivals, rival.name, *end) for end in zip(panel.ids, lasts, strict=True)
-        )
-        usable[layer] &= np.array([rival.weight > 0 and not f for f in faults])[
-            batch.origins.series
-        ]
+        faults = np.array(final_faults(panel, rival.name, plan.settings.guard))
+        usable[layer] &= (faults == "")[batch.origins.series] & (rival.weight > 0)
     return usable
 
 
@@ -88,33 +141,19 @@ def rival_events(
     batch: Batch, scored: Scored, backtest: Backtest | None
 ) -> Iterator[tuple[int, str, str, str]]:
     """The series, kind, message and selector of each."""
-    panel, wild = batch.panel, _are_wild(batch, scored)
-    for layer in np.flatnonzero(batch.plan.are_rivals):
-        name = batch.plan.names[layer]
-
-        def fault(series: int, end: int, name: str = name) -> str:
-            cutoff = panel.stamps[panel.offsets[series] + end - 1]
-            return fault_at(panel.rivals, name, panel.ids[series], cutoff)
-
-        for series in np.flatnonzero(
-            ~scored.offered.available[layer] & (panel.lengths > 0)
-        ).tolist():
-            cause = fault(series, panel.lengths[series])
-            yield series, "dropped", f"{name} has no forecast: {cause}.", name
-        for series in np.flatnonzero(wild[layer] & (batch.plan.decision != name)).tolist():
-            yield (
-                series,
-                "guard",
-                f"Guard: the forecast of {name} is explosive, and was barred.",
-                name,
-            )
+    plan, panel, wild = batch.plan, batch.panel, _are_wild(batch, scored)
+    for layer in np.flatnonzero(plan.are_rivals):
+        name = plan.names[layer]
+        is_guarded = plan.decision in RULES and plan.selectors[layer].weight > 0
+        for series, fault in enumerate(final_faults(panel, name, guard=False)):
+            cause = fault or WILD * bool(wild[layer, series] and is_guarded)
+            if cause and panel.lengths[series]:
+                yield series, "dropped", f"{name} has no forecast: {cause}.", name
         if backtest is not None:
-            absent, tested = backtest.origins.take(backtest.substituted[layer]), backtest.origins
-            totals = np.bincount(tested.series)
-            for series, first, count in zip(
-                *np.unique(absent.series, return_index=True, return_counts=True), strict=True
-            ):
-                where = (
-                    f"at {count} of {totals[series]} origins: {fault(series, absent.ends[first])}"
-                )
-                yield series, "backtest", f"{name} is not scored {where}.", name
+            absent = backtest.origins.take(backtest.substituted[layer])
+            cutoffs, totals = batch.history.stamps(absent), np.bincount(backtest.origins.series)
+            distinct = np.unique(absent.series, return_index=True, return_counts=True)
+            for series, first, count in zip(*distinct, strict=True):
+                cause = fault_at(panel.rivals, name, panel.ids[series], cutoffs[first])
+                where = f"at {count} of {totals[series]} origins"
+                yield series, "backtest", f"{name} is not scored {where}: {cause}.", name

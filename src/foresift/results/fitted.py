@@ -19,6 +19,7 @@ from foresift.chain.recipe import Recipe, recorded_recipe
 from foresift.chain.refit import Refitted, refit
 from foresift.chain.refit_nodes import Reconciling
 from foresift.chain.released import PANEL_BACKTEST
+from foresift.chain.rivals import with_latest_offers
 from foresift.data.drivers import with_columns
 from foresift.data.panel import Panel
 from foresift.data.reading import Dataset
@@ -30,7 +31,6 @@ from foresift.models.plugged.settings import RIVAL
 from foresift.pooled import Pooled, PooledFit
 from foresift.results.contents import Contents
 from foresift.results.provenance import outline
-from foresift.rivals.gathering import with_latest_offers
 from foresift.settings.reading import EVENTS, ReadSettings
 from foresift.settings.rivals import Rival
 from foresift.settings.schema import Settings

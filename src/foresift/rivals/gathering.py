@@ -1,6 +1,6 @@
 """Put the rivals' forecasts on a panel: for a selection, or for one forecast with its choices."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pkgutil import resolve_name
 from typing import Any
@@ -9,9 +9,8 @@ import numpy as np
 
 from foresift.data.future import known_ahead
 from foresift.data.panel import Panel
-from foresift.data.report import listed
-from foresift.data.rivals import Rivals, fault_at
-from foresift.errors import DataError, ForesiftError, SettingsError
+from foresift.data.rivals import Rivals
+from foresift.errors import DataError, SettingsError
 from foresift.evaluation.origins import Origins
 from foresift.rivals.running import Frames, run_offers
 from foresift.rivals.tables import read_offers
@@ -59,42 +58,6 @@ def _model(name: str, given: Any) -> Any:
     if isinstance(model, type | str) or not is_model(model):
         raise SettingsError(f"the rival '{name}' is {model!r:.60}. Name a function or an instance.")
     return model
-
-
-def with_latest_offers(
-    panel: Panel,
-    rivals: Mapping[str, Rival],
-    settings: Settings,
-    needs: Mapping[str, Collection[str]],
-) -> tuple[Panel, list[str]]:
-    """For a forecast from the series' ends. `needs` names the series in which each rival has
-    weight. A fault stops nothing, but gives a sentence for each rival that is absent."""
-    live, absent = np.flatnonzero(panel.lengths), []
-    ends = Origins(live, panel.lengths[live], 0 * live)
-    lasts = {panel.ids[i]: panel.stamps[panel.offsets[i + 1] - 1] for i in live}
-    panel = replace(
-        panel, rivals={name: panel.rivals[name] for name in panel.rivals if name not in rivals}
-    )
-    for name, ids in needs.items():
-        fault = (
-            "" if name in rivals or name in panel.rivals else "it is not among the `rivals` given"
-        )
-        try:
-            if name in rivals:
-                panel = with_offers(panel, {name: rivals[name]}, settings, lambda _: ends)
-        except (ForesiftError, OSError) as error:
-            fault = str(error).removeprefix(f"In the rival '{name}': ").rstrip(".")
-        faults = {
-            one: fault or fault_at(panel.rivals, name, one, lasts[one])
-            for one in ids
-            if one in lasts
-        }
-        if lacking := [one for one, cause in faults.items() if cause]:
-            absent.append(
-                f"The rival '{name}' has no forecast for {len(lacking):,} series, so the other "
-                f"models share its weight. For {listed(lacking[:1])}: {faults[lacking[0]]}."
-            )
-    return panel, absent
 
 
 def failures(rivals: Rivals) -> list[str]:
