@@ -36,6 +36,11 @@ def test_a_doubtful_plan_gets_the_same_warning_everywhere(change, message):
         assert any(message in str(warning.message) for warning in warnings)
 
 
+def test_data_that_ends_before_the_plan_starts_is_named_as_the_cause():
+    with pytest.raises(DataError, match="The data ends at 2021-02-08, and the plan starts later"):
+        foresift.select(PAST[:-1], future=PLAN, **KEYS)
+
+
 def test_a_misspelt_driver_is_named_as_one():
     with pytest.raises(DataError, match="`drivers` is 'prono'.*Did you mean 'promo'"):
         foresift.select(TABLE, drivers="prono")

@@ -113,9 +113,18 @@ def future_regressors(
     for fault, wrong in (("infinite", np.isinf(values).sum(axis=2) > 0), ("missing", missing)):
         for own in np.flatnonzero(wrong.any(axis=1)).tolist():
             dates = listed(map(calendar.label, stamps[own][wrong[own]]), 4)
+            remedy = (
+                "Give them in the `future` table, or as last rows with an empty target, or shorten "
+                "`horizon`."
+            )
+            if missing[own, 0] and exists[own].any() and not is_new[own]:
+                last = calendar.label(rows.stamps[rows.offsets[own + 1] - 1])
+                remedy = (
+                    f"The data ends at {last}, and the plan starts later. Bring the data up to "
+                    "date, or start the plan earlier."
+                )
             problems[own] = (
-                f"The future values of {listed(ahead)} are {fault} for {dates}. Give them in the "
-                "`future` table, or as last rows with an empty target, or shorten `horizon`."
+                f"The future values of {listed(ahead)} are {fault} for {dates}. {remedy}"
             )
     for own, problem in problems.items():
         if own < len(rows.ids):
