@@ -32,7 +32,8 @@ def test_quantiles_are_the_bounds_of_the_intervals_also_in_totals_and_refits(res
         assert (
             table["forecast-q-95"].between(table["forecast-hi-80"], table["forecast-hi-95"]).all()
         )
-    np.testing.assert_allclose(result.forecasts["forecast-q-50"], result.forecasts.forecast)
+    smooth = result.forecasts.query("unique_id != 'slow'")
+    np.testing.assert_allclose(smooth["forecast-q-50"], smooth.forecast)
 
 
 def test_a_quantile_in_percent_is_refused():
@@ -57,6 +58,7 @@ def test_paths_agree_with_the_intervals_and_the_totals(result):
     rows = paths.merge(result.forecasts, on=["unique_id", "ds", "h"])
     above = (rows.value > rows["forecast-q-95"]).groupby([rows.unique_id, rows.h]).mean()
     assert above.max() <= 0.051 and above["walk"].min() >= 0.049
+    assert set(paths.query("unique_id == 'slow'").value % 1) == {0}
     for steps in (7, 14):
         sums = paths[paths.h <= steps].groupby(["unique_id", "path"]).value.sum().reset_index()
         stated = result.totals[result.totals.steps == steps]

@@ -3,12 +3,19 @@
 import numpy as np
 import pandas as pd
 import pytest
-from samples import monthly, sales
+from samples import dated, monthly, sales
 
 import foresift
+from foresift.api import ingest_given
 from foresift.chain.batch import run_batch
 from foresift.chain.compare import LOSS_SUMS
+from foresift.chain.diagnose import diagnose
+from foresift.chain.evaluate import evaluate
+from foresift.chain.forecast import backtest_forecast, forecast
 from foresift.chain.ingest import ingest
+from foresift.chain.path import forecast_at
+from foresift.chain.pool import pool
+from foresift.chain.prepare import prepare
 from foresift.settings.loading import parse_settings
 from foresift.tables import concatenate, to_frame
 
@@ -87,3 +94,32 @@ def test_batching_changes_nothing(settings):
         pd.testing.assert_frame_equal(
             to_frame(table), to_frame(together[name]), rtol=1e-9, obj=name
         )
+
+
+def test_no_later_value_reaches_an_earlier_interval_or_its_coverage():
+    """The panel has drivers and trees, and a text driver gains new values in the later part."""
+
+    def stores(changed):
+        rng, later, frames = np.random.default_rng(0), np.arange(123) >= 110, []
+        for store in range(10):
+            offer = rng.choice(["", "tv"], 123, p=[0.8, 0.2]).astype(object)
+            y = 100 * np.where(offer == "tv", 1.4, 1) * rng.lognormal(0, 0.1, 123)
+            if changed:
+                y[later] *= np.random.default_rng(store).lognormal(0, 1, later.sum())
+                offer[np.arange(123) >= 114] = "a new kind"
+            frames.append(dated(y[:120], offer=offer).assign(unique_id=store))
+        return pd.concat(frames)
+
+    def early_bounds(changed):
+        keys = {"horizon": 3, "target": "y", "drivers": "offer"}
+        ingested = ingest_given(stores(changed), keys | {"evaluation": {"origins": 6, "step": 4}})
+        plan = pool(ingested.plan, ingested.panel)
+        batch = prepare(plan, ingested.panel)
+        backtest = evaluate(batch)
+        scored, decision = forecast_at(batch, backtest)
+        final = forecast(batch, decision, backtest, diagnose(batch, scored, decision))
+        early = backtest.origins.ends <= 110
+        assert early.sum() == 40
+        return np.array(backtest_forecast(plan, backtest, final).bounds(80))[:, early]
+
+    np.testing.assert_allclose(early_bounds(True), early_bounds(False), rtol=1e-9)

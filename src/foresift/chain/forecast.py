@@ -21,6 +21,10 @@ from foresift.evaluation.support import Support
 from foresift.hierarchy.lead_time import demand_correlation, expected_correlation, step_correlation
 from foresift.tables import level_name, quantile_column
 
+ISSUED_FREEDOM = 1.5
+"""An origin of the backtest has seen fewer errors than the final one. Its own degrees of freedom
+would give it heavier tails than are issued, and so flatter the coverage."""
+
 
 @dataclass(frozen=True)
 class Forecast:
@@ -157,17 +161,13 @@ def _ordinary_errors(batch: Batch, backtest: Backtest) -> Floats:
 def backtest_forecast(plan: Plan, backtest: Backtest, final: Forecast) -> Forecast:
     """The decision at each origin of the backtest, with intervals from what was known there.
 
-    Their shape is the prior's, since the issued one rests on later residuals. The doubt about their
-    scale, which only counts errors, is halfway to the issued one: the origin's own gives far
-    heavier tails than are issued, and the issued one forgets that the scale has yet to learn.
+    Their shape is the prior's, since the issued one rests on later residuals.
     """
-    origins = backtest.origins
-    calibration = final.calibration.take(origins.series)
+    calibration = Calibration.none(backtest.actuals.shape)
     if plan.settings.calibrate:
-        information = InformationSet(origins, origins)
+        information = InformationSet(backtest.origins, backtest.origins)
         scale, freedom = estimate_scale(_usual_errors(backtest), information, backtest.prior)
-        freedom = 2 / (1 / freedom + 1 / calibration.freedom)
         tails = backtest.prior.tails[:, None] * np.ones(scale.shape)
-        calibration = Calibration(scale, freedom, tails, 0 * tails)
+        calibration = Calibration(scale, ISSUED_FREEDOM * freedom, tails, 0 * tails)
     forecasts = backtest.forecasts[plan.names.index(plan.decision)]
     return Forecast(forecasts, calibration, backtest.support, encloses=final.encloses)

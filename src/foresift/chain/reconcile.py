@@ -82,14 +82,9 @@ class Nodes:
 
     def solve(self) -> pa.Table:
         """Reconcile at every origin. Returns each method's accuracy."""
-        whole, method, backs = (
-            Structure.of(self._panel.keys),
-            self._plan.settings.reconcile,
-            self._backs,
-        )
-        logger.info(
-            "Reconciling %s series in %d levels", f"{len(self._panel):,}", len(whole.levels)
-        )
+        whole, backs = Structure.of(self._panel.keys), self._backs
+        method, count = self._plan.settings.reconcile, f"{len(self._panel):,}"
+        logger.info("Reconciling %s series in %d levels", count, len(whole.levels))
         # A series that has failed is still part of its totals' data.
         kept = self._base.started[-1] | (np.arange(len(self._panel)) >= whole.totals)
         structure, nodes, targets = whole.keeping(kept), np.flatnonzero(kept), []
@@ -102,12 +97,14 @@ class Nodes:
                 Outcome(base, *(a[at, nodes] for a in (self._points, self._actuals, self._scales)))
                 for at, base in zip(block, bases, strict=True)
             )
-            self._found = backtest(structure, method, backs[block], outcomes, self._plan.horizon)
-            pairs = zip(bases, self._found.series, strict=True)
+            self._findings = backtest(structure, method, backs[block], outcomes, self._plan.horizon)
+            pairs = zip(bases, self._findings.series, strict=True)
             targets += [Coherent.of(structure, base, series) for base, series in pairs]
         base, shown = self._completed(structure, nodes, -1), self._base.started[-1, nodes]
         whole_base = with_planned_changes(structure, base, self._panel, nodes)
-        series = reconciled_series(structure, whole_base, self._found.weights, self._found.errors)
+        series = reconciled_series(
+            structure, whole_base, self._findings.weights, self._findings.errors
+        )
         targets.append(Coherent.of(structure, base, series * shown[structure.totals :, None]))
         self._count, self._targets = len(nodes), joined(targets)
         return self._accuracy_table(structure, shown)
@@ -117,7 +114,7 @@ class Nodes:
         plan, (nodes, part) = self._plan, self._part(issued)
         rows, final = self._rows[nodes], self._final(part, issued)
         if plan.settings.calibrate:
-            scale = final.calibration.scale * self._found.widening[rows, None]
+            scale = final.calibration.scale * self._findings.widening[rows, None]
             final = replace(final, calibration=replace(final.calibration, scale=scale))
         final = moved(final, taken(self._targets, rows - self._count))
         change = (final.forecasts.value - issued.final.forecasts.value)[:, :, None]
@@ -129,7 +126,7 @@ class Nodes:
             components=[*issued.components, RECONCILIATION],
         )
         tables = issued_tables(plan, part, issued)
-        if self._found.weights[METHODS.index("mint")] > LEAST_WEIGHT:
+        if self._findings.weights[METHODS.index("mint")] > LEAST_WEIGHT:
             tables["node_errors"] = self._errors_table(part, rows)
         if past := issued.backtest:
             tables |= comparison_tables(plan, part, past.origins, past.losses, issued.contenders)
@@ -178,7 +175,7 @@ class Nodes:
         return replace(past, support=decided.support, standardised=errors)
 
     def _errors_table(self, part: Panel, rows: Ints) -> pa.Table:
-        errors = self._found.errors[rows]
+        errors = self._findings.errors[rows]
         node, origin = (np.isfinite(errors) & (part.lengths > 0)[:, None]).nonzero()
         backs = self._backs[-1 - errors.shape[1] : -1][origin]
         cutoffs = part.dates(part.stamps[part.offsets[node + 1] - backs - 1])
@@ -186,13 +183,13 @@ class Nodes:
         return pa.table(columns | {"error": errors[node, origin]})
 
     def _accuracy_table(self, structure: Structure, shown: Flags) -> pa.Table:
-        mase: Floats = self._found.mase
+        mase: Floats = self._findings.mase
         level, layer = np.indices(mase.T.shape).reshape(2, -1)
         columns = {
             "level": text(level, structure.levels),
             "n": np.bincount(structure.level[shown], minlength=len(structure.levels))[level],
             "method": text(layer, LAYERS),
-            "weight": np.array([np.nan, *self._found.weights, np.nan])[layer],
+            "weight": np.array([np.nan, *self._findings.weights, np.nan])[layer],
             "mase": mase[layer, level],
         }
         return pa.table(columns)

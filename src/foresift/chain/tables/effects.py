@@ -9,7 +9,7 @@ from foresift.arrays import Floats
 from foresift.chain.behaviour import ORDINARY, PERIODIC, STATIONARY
 from foresift.chain.forecast import Forecast
 from foresift.chain.prepare import Batch
-from foresift.chain.scenarios import scenarios
+from foresift.chain.scenarios import Scenario, scenarios
 from foresift.data.panel import Panel
 from foresift.effects.adjusted import Adjusted
 from foresift.effects.terms import BASELINE, HOLIDAY, SEASON
@@ -29,21 +29,17 @@ def decomposition(
     fitted = batch.preparer.adjuster.designer.layout.components if regressed else ()
     names = list(dict.fromkeys([BASELINE, SEASON, *fitted, *(one.component for one in without)]))
     values = np.full((*forecasts.shape, len(names)), np.nan)
-    coming = {window: _first_fit(one).coming.copy() for window, one in regressed.items()}
-    for component, series, others, prepared in without:
+    for component, series, others, _ in without:
         values[:, :, names.index(component)] = 0
         values[series, :, names.index(component)] = forecasts[series] - others
-        for place, one in prepared.items() if component in fitted else ():
-            if one.adjusted and (window := series[place]) in coming:
-                column = fitted.index(component)
-                coming[window][:, column] = _first_fit(one).coming[:, column]
+    coming = _coming_without(regressed, without, fitted)
     rest = forecasts - np.nansum(values, axis=2)
     if panel.seasons and not batch.plan.settings.own_pools():
         values[:, :, 1] = _seasons(batch, rest)
     absent = np.isin(fitted[1:], [one.component for one in without if one.component != HOLIDAY])
     places = np.array([names.index(name) for name in fitted[1:]], dtype=np.int64)
-    for window, prepared_one in regressed.items():
-        shares = _shares(prepared_one, coming[window], rest[window]) * (rest[window, :, None] != 0)
+    for window, prepared in regressed.items():
+        shares = _shares(prepared, coming[window], rest[window]) * (rest[window, :, None] != 0)
         parts, values[window, :, 1] = values[window], np.nan
         parts[:, places[~absent]] = np.nan_to_num(parts[:, places[~absent]]) + shares[:, ~absent]
         # What a driver does at its usual values, as on the day after each closed Sunday, recurs.
@@ -66,6 +62,20 @@ def effects_table(panel: Panel, values: Floats, names: list[str]) -> pa.Table:
         "value": values[series, step, component] + 0.0,
     }
     return pa.table(columns)
+
+
+def _coming_without(
+    regressed: dict[int, Prepared], without: list[Scenario], components: tuple[str, ...]
+) -> dict[int, Floats]:
+    """By series: the regression's coming effects, each as it is in its own scenario."""
+    coming = {series: _first_fit(one).coming.copy() for series, one in regressed.items()}
+    for scenario in without:
+        for place, prepared in scenario.prepared.items():
+            series = scenario.series[place]
+            if prepared.adjusted and series in coming and scenario.component in components:
+                column = components.index(scenario.component)
+                coming[series][:, column] = _first_fit(prepared).coming[:, column]
+    return coming
 
 
 def _first_fit(prepared: Prepared) -> Adjusted:
