@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 
 import foresift
 
@@ -28,3 +29,12 @@ def test_a_holiday_is_less_certain_the_fewer_have_been_seen():
         return width[3] / width[4]
 
     assert ratio("2023-01-05") > 2 * ratio("2018-01-01")
+
+
+def test_one_freak_value_does_not_raise_the_mean_on_its_anniversary():
+    rng, days = np.random.default_rng(2), pd.date_range("2021-01-01", "2022-06-10")
+    y = pd.Series(500 * rng.lognormal(0, 0.05, len(days)), days)
+    y["2021-06-15"] *= 4
+    result = foresift.select(y, horizon=10, point="mean", evaluation=False)
+    assert result.forecasts.forecast.median() == pytest.approx(500, rel=0.03)
+    assert result.forecasts.forecast.drop(4).max() < 530

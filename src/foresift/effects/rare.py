@@ -21,6 +21,8 @@ CHANGE = 0.4
 """The share of itself by which such an effect differs from the one time that it was seen."""
 BY_CHANCE = 4.0
 """An ordinary day's variance times 1 + this / √n is what n peers may show without being special."""
+LARGEST_ERROR = 6.0
+"""In standard deviations, so that one freak value does not come back on its anniversary."""
 OTHER_HOLIDAYS = 3.0
 """All of a series' holidays count as this many more peers of each."""
 
@@ -35,7 +37,8 @@ def rare_spreads(design: Design, fit: Effects, timeline: Timeline, series: int) 
     level = running_median(
         np.bincount(day, remainder) / np.where(counts, counts, np.nan), DAYS_TO_EACH_SIDE
     )
-    errors = remainder - level[day]
+    spread = spread_of(remainder - level[day])
+    errors = np.clip(remainder - level[day], -LARGEST_ERROR * spread, LARGEST_ERROR * spread)
     special = np.isin(design.layout.components, [HOLIDAY, CALENDAR])
     whole = errors + fit.parts[used][:, special].sum(axis=1)
     terms = np.array([np.ones(len(used)), errors**2, whole**2]) / counts[day]
@@ -53,7 +56,7 @@ def rare_spreads(design: Design, fit: Effects, timeline: Timeline, series: int) 
         peers[:, step] += OTHER_HOLIDAYS * every / max(every[0], OTHER_HOLIDAYS)
         seen[step] = every[0]
     count = np.maximum(peers[0], 1)
-    ordinary = spread_of(errors) ** 2 * (1 + BY_CHANCE / np.sqrt(np.maximum(count, seen)))
+    ordinary = spread**2 * (1 + BY_CHANCE / np.sqrt(np.maximum(count, seen)))
     unexplained, effect = np.maximum(peers[1:] / count - ordinary, 0)
     changes = CHANGE**2 * effect
     if (coming >= 0).any():
