@@ -51,8 +51,8 @@ class Cubes:
             known = (f"{name} in {np.isfinite(cells).sum():,}" for name, cells in columns.items())
             raise DataError(
                 f"No row has an actual and every forecast. Of {len(forecasts.series):,} rows, "
-                f"there is {', '.join(list(known)[:12])}. Name fewer `forecasters`. If their cutoffs are "
-                "different days of one period, replace that column by `h`, the steps ahead."
+                f"there is {', '.join(list(known)[:12])}. Name fewer `forecasters`. If their "
+                "cutoffs are different days of one period, replace that column by `h`, the step."
             )
         shared = replace(forecasts, columns={}, scales=None).take(self._rows)
         self.steps, self._firsts = np.unique(shared.steps), shared.first_rows()
