@@ -126,9 +126,14 @@ class Timeline:
         return is_near | self.has_event[rows]
 
     @cached_property
+    def closed_shares(self) -> Floats:
+        """By row: the share of the period that `events` closes."""
+        return self._by_row(CLOSURE)
+
+    @cached_property
     def declared_closed(self) -> Flags:
         """By row: whether `events` closes the whole period, or a new series has yet to open."""
-        closed, panel = self._by_row(CLOSURE) >= 1, self.panel
+        closed, panel = self.closed_shares >= 1, self.panel
         for series in np.flatnonzero(panel.is_new):
             coming = self.first_rows[series] + panel.lengths[series] + np.arange(self.horizon)
             closed[coming] |= self.stamps[coming] < panel.borrowed[panel.ids[series]].opens

@@ -78,9 +78,8 @@ def test_an_event_reaches_the_series_that_it_names(loaded, saved, columns, cells
     assert [shares(dataset.panel, "events=Fair", n)[-1] for n in range(3)] == expected
     again = loaded(shops(), 1, events=dataset.events, **keys)
     assert fingerprint(again.panel) == fingerprint(dataset.panel)
-    assert dataset.report.warnings == (
-        "'events=Fair' is planned but never happened, so its effect is unknown.",
-    )
+    (warning,) = dataset.report.warnings
+    assert "'events=Fair' is planned but never happened" in warning
 
 
 def test_the_report_names_the_files_of_the_plan_and_the_events(loaded, saved):

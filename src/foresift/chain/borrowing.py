@@ -1,4 +1,4 @@
-"""What no history can tell: a new series' level, and how it or a closure changes the totals."""
+"""What no history can tell: a new series' level, a first closure, and their part in totals."""
 
 from dataclasses import replace
 
@@ -12,6 +12,35 @@ from foresift.evaluation.support import Support
 from foresift.hierarchy.methods import Base
 from foresift.hierarchy.structure import Structure
 from foresift.settings.reading import CLOSURE
+
+LOSS_DOUBT = 0.5
+"""Closed days may be quiet or busy ones: the doubt, as a share of the lesser of loss and rest."""
+
+
+def with_the_unseen(batch: Batch, decision: Decision) -> Decision:
+    return with_doubted_levels(batch, _with_part_closures(batch, decision))
+
+
+def _with_part_closures(batch: Batch, decision: Decision) -> Decision:
+    """The regression follows a closed share up to twice the largest that it has seen. Beyond that,
+    a period loses in proportion to its closed days."""
+    if CLOSURE not in batch.panel.regressor_names:
+        return decision
+    timeline, origins, forecasts = batch.history.timeline, batch.origins, decision.forecasts
+    shares, kept = timeline.closed_shares % 1, np.ones(forecasts.value.shape)
+    if not shares.any():
+        return decision
+    firsts = timeline.first_rows[origins.series]
+    for origin, (first, stop) in enumerate(zip(firsts, firsts + origins.ends, strict=True)):
+        coming = shares[stop : stop + timeline.horizon]
+        learned = np.minimum(coming, 2 * shares[first:stop].max(initial=0))
+        kept[origin] = (1 - coming) / (1 - learned)
+    doubt = LOSS_DOUBT * np.minimum(kept, 1 - kept) * forecasts.median
+    spread = np.hypot(forecasts.spread * kept, doubt)
+    lessened = replace(
+        forecasts, value=forecasts.value * kept, spread=spread, raised=forecasts.raised * kept
+    )
+    return replace(decision, forecasts=lessened.where(kept < 1, forecasts))
 
 
 def with_doubted_levels(batch: Batch, decision: Decision) -> Decision:

@@ -49,7 +49,7 @@ def _warn_of_unseen(panel: Panel, settings: ReadSettings, notes: Notes) -> None:
             if (plan % 1).any() and not (past % 1).any():
                 notes.warn(
                     "`events` closes a part of a period, which has never happened, so the loss is "
-                    "unknown and the forecast leaves it out."
+                    "taken to be in proportion to the closed days."
                 )
         elif name in panel.categories:
             unseen += [name] * bool((plan > 0).any() and not past.any())
@@ -64,7 +64,11 @@ def _warn_of_unseen(panel: Panel, settings: ReadSettings, notes: Notes) -> None:
                     "effect of that is unknown. Check the plan and its units."
                 )
     if unseen:
-        notes.warn(f"{listed(unseen)} is planned but never happened, so its effect is unknown.")
+        shared = " It gets only the effect that the other values share, if they share one."
+        notes.warn(
+            f"{listed(unseen)} is planned but never happened, so its effect is unknown."
+            + shared * (settings.category_rule() == "shrunk")
+        )
 
 
 def with_plan(panel: Panel, settings: ReadSettings, horizon: int, notes: Notes) -> Panel:
