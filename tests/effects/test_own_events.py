@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import foresift
-from foresift.errors import ForesiftError
+from foresift.errors import ForesiftError, ForesiftWarning
 from foresift.record.verification import verify
 
 DAYS = pd.date_range("2023-01-01", periods=330)
@@ -68,6 +68,18 @@ def test_predict_takes_other_events(result):
     for history in (None, until(300)):
         forecasts = result.predict(history, events=pd.concat([EVENTS, added])).set_index("h")
         np.testing.assert_allclose(forecasts.forecast[[1, 13]], [0, 0, 360, 360], rtol=0.08)
+
+
+def test_a_first_closure_of_a_part_of_a_month_takes_its_share():
+    months = pd.date_range("2021-01", periods=54, freq="MS")
+    y = pd.Series(np.random.default_rng(0).normal(3_100, 60, len(months)), months)
+    refit = [{"start": "2025-08-01", "end": "2025-08-25", "closed": True}]
+    with pytest.warns(ForesiftWarning, match="in proportion to the closed days"):
+        result = foresift.select(y, horizon=3, events=refit)
+    np.testing.assert_allclose(result.forecasts.forecast, [3_100, 600, 3_100], rtol=0.05)
+    assert result.forecasts["forecast-hi-80"][1] > 750
+    np.testing.assert_allclose(result.predict(y).forecast, result.forecasts.forecast)
+    np.testing.assert_allclose(result.effects.groupby("h").value.sum(), result.forecasts.forecast)
 
 
 def test_models_that_were_chosen_without_events_refuse_them():

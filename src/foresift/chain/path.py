@@ -4,7 +4,7 @@ and a refit all take it. They differ in their origins, and in whether the plan h
 from collections.abc import Callable
 from typing import Any
 
-from foresift.chain.borrowing import with_doubted_levels
+from foresift.chain.borrowing import with_the_unseen
 from foresift.chain.decide import Decision, decide
 from foresift.chain.detrend import detrend
 from foresift.chain.fit import fit
@@ -28,4 +28,4 @@ def forecast_at(
     scored = run(score)(batch, run(fit)(batch, run(detrend)(batch)))
     if batch.in_backtest:
         scored = with_outcomes(batch, scored)
-    return scored, with_doubted_levels(batch, run(decide)(batch, scored, past))
+    return scored, with_the_unseen(batch, run(decide)(batch, scored, past))
