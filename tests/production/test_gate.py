@@ -45,7 +45,7 @@ def kinds(alerts):
 
 
 @BOTH
-@pytest.mark.parametrize("factor", [0, 100, 0.01])
+@pytest.mark.parametrize("factor", [0, 100, 0.01, -1])
 def test_a_plan_whose_prices_were_never_seen_is_held(linked, factor):
     operator, (sales, plan) = started(linked), STORES.on(DAY + 1)
     earlier = operator.output
@@ -84,7 +84,7 @@ def test_a_new_unit_in_both_the_history_and_the_plan_is_noticed():
 
 
 @BOTH
-@pytest.mark.parametrize("factor", [0, 10, 1_000, 0.01])
+@pytest.mark.parametrize("factor", [0, 10, 0.01, -1])
 def test_three_new_days_in_another_unit_or_of_zeros_are_held(linked, factor):
     operator, (sales, plan) = started(linked), STORES.on(DAY + 3)
     wrong = sales.assign(y=sales["y"].mask(after(sales, DAY), factor * sales["y"]))
@@ -222,6 +222,7 @@ def test_one_closed_store_neither_alerts_for_ever_nor_holds_the_others(linked, h
         assert not operator.held and len(operator.sums()) >= len(clean(DAY + 1, linked)) - 1
     assert 1 <= messages <= 3 and kinds(alerts).isdisjoint({"stale", "unusual", "suspect"})
     if linked and how != "zeros":
+        assert "north/s01" not in operator.sums()
         others = clean(DAY + 17, True)[EVERY].drop("north/s01").sum()
         assert operator.sums()["Total"] == pytest.approx(others, rel=0.04)
 
@@ -260,3 +261,36 @@ def test_a_standing_alert_is_sent_again_only_as_a_reminder_or_for_another_series
         operator.deliver(present, plan[plan["store"].isin(present["store"])], now, monitoring=rules)
         sent.append(len(operator.news.alerts))
     assert sent == [1, 0, 1, 0, 2, 0, 0, 1]
+
+
+def test_a_misspelt_region_is_counted_once_and_then_forgotten():
+    operator = started(True)
+    misspelt = (table.replace({"region": {"west": "West"}}) for table in STORES.on(DAY + 1))
+    assert "'West/s02' has its history" in operator.deliver(*misspelt)["stale", "west/s02"]
+    assert operator.sums()["Total"] == pytest.approx(clean(DAY + 1, True)["Total"], rel=0.15)
+    assert not operator.deliver(*STORES.on(DAY + 2))
+    pd.testing.assert_series_equal(operator.sums(), clean(DAY + 2, True))
+    assert set(operator.output["unique_id"]) == set(operator.sums().index)
+
+
+@pytest.mark.parametrize("factor", [100, 0.01])
+def test_a_history_of_prices_in_another_unit_than_the_plan_is_held(factor):
+    operator, (sales, plan) = started(), STORES.on(DAY + 1)
+    operator.deliver(sales.assign(price=factor * sales["price"]), plan)
+    assert operator.verdict.hold.whole and "'price'" in operator.news.failure
+
+
+def test_a_doubtful_plan_keeps_its_flag_while_it_stands():
+    operator = started()
+    for day in range(DAY + 1, DAY + 4):
+        sales, plan = STORES.on(day)
+        operator.deliver(sales, plan.assign(campaign="TV"))
+        assert all("moved" in flag for flag in operator.flags().values())
+
+
+def test_another_fault_in_a_held_series_is_news():
+    operator, (sales, plan) = started(), STORES.on(DAY + 1)
+    operator.deliver(sales, plan.assign(price=plan["price"].mask(plan["store"] == "s00", 0)))
+    is_wild = (sales["store"] == "s00") & after(sales, DAY)
+    operator.deliver(sales.assign(y=sales["y"].mask(is_wild, 1e6)), plan)
+    assert [alert.kind for alert in operator.news.alerts] == ["suspect"]

@@ -147,6 +147,15 @@ def test_yesterdays_plan_loses_no_series(flat):
     pd.testing.assert_frame_equal(*kept)
 
 
+def test_a_what_if_forecast_is_not_what_the_next_one_is_compared_with(flat):
+    STORES.on(DAY + 5)[0].to_csv("later.csv", index=False)
+    STORES.on(DAY + 5)[1].to_csv("what_if.csv", index=False)
+    forecast(flat, "--data", "later.csv", "--future", "what_if.csv", "--out", "tried.csv")
+    deliver(flat, DAY + 1)
+    assert forecast(flat)["alerts"] == {} and len(pd.read_csv("tried.csv")) == len(flat.written())
+    assert "ends at 2023-06-02" in forecast(flat, "--as-of", "2023-06-03", status=2)
+
+
 def test_a_plan_that_was_tried_once_does_not_stick_and_other_changes_are_announced(job, capsys):
     job.configure(**Stores.JOB, future="plan.csv")
     deliver(job, DAY)

@@ -109,7 +109,8 @@ def test_errors_and_coverage_alert_on_the_series_that_broke_and_on_no_other():
 def test_a_model_that_no_longer_fits_raises_an_alert():
     y, noise = autoregression(400, (0.9,)), autoregression(100, (0.0,))
     monitor = Monitor(frame(a=noise, b=noise), candidates="mean", criteria=None, transform=["log"])
-    alerts = monitor.see(frame(a=np.append(noise, y), b=np.append(noise, -50)))
+    later = frame(a=np.append(noise, y), b=np.append(noise, -1))
+    alerts = monitor.deliver(later, accepted=True)
     assert "dependent" in alerts["fit", "a"] and "cannot be fitted" in alerts["fit", "b"]
 
 

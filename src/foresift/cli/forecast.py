@@ -12,6 +12,7 @@ from foresift.cli.running import add_flow_flags, as_json, orchestration, whereab
 if TYPE_CHECKING:
     import pyarrow as pa
 
+    from foresift.jobs.forecast import Job
     from foresift.production.forecasting import Forecast
 
 MOST_ROWS, MOST_ALERTS = 24, 10
@@ -66,7 +67,7 @@ def _overrides(arguments: argparse.Namespace, *left_out: str) -> dict[str, Any]:
 
 
 def _forecast(arguments: argparse.Namespace) -> Forecast:
-    from foresift.jobs.forecast import fill_in, forecast_directly, resolve_job
+    from foresift.jobs.forecast import fill_in, forecast_aside, forecast_directly, resolve_job
     from foresift.jobs.supervision import reporting_failure
 
     if arguments.as_of is not None:
@@ -74,12 +75,27 @@ def _forecast(arguments: argparse.Namespace) -> Forecast:
         return fill_in(job, arguments.as_of, arguments.accept_data)
     with reporting_failure(arguments.job):
         job = resolve_job(arguments.job, _overrides(arguments))
+        if _is_aside(arguments, job):
+            return forecast_aside(job, arguments.accept_data)
         if arguments.direct:
             return forecast_directly(job, arguments.accept_data)
         with orchestration(direct=False):
             from foresift.flows.forecasting import forecast_in_flow
 
             return forecast_in_flow(job, arguments.accept_data)
+
+
+def _is_aside(arguments: argparse.Namespace, job: Job) -> bool:
+    """Whether flags replace both an input and the output of a job that has run and has its own."""
+    from foresift.jobs.forecast import resolve_job
+    from foresift.production.jobs import remembered
+    from foresift.tracking.store import Store
+
+    if not (arguments.output and (arguments.data or arguments.future or arguments.events)):
+        return False
+    own, given = resolve_job(arguments.job, _overrides(arguments, "output")).settings, job.settings
+    is_elsewhere = own.output and given.output and not own.output.is_same_place(given.output)
+    return bool(is_elsewhere and remembered(Store(), str(own.name)))
 
 
 def _rehearse(arguments: argparse.Namespace) -> Forecast:

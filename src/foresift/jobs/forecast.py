@@ -13,7 +13,7 @@ from foresift.jobs.selection import job_tags, read_data, select_directly
 from foresift.jobs.supervision import in_time, mark_reported
 from foresift.production.alerts import OF_THE_INPUT, by_kind, summary
 from foresift.production.forecasting import Forecast, ForecastRun, HeldBack
-from foresift.production.jobs import JobSource, find_job, known_source, remembered
+from foresift.production.jobs import WHAT_IF_TAG, JobSource, find_job, known_source, remembered
 from foresift.production.models import ModelError
 from foresift.production.naming import claim_name
 from foresift.production.notifying import notify, send_heartbeat
@@ -134,6 +134,13 @@ def rehearse(
     Store().require()
     settings = job.settings if write else job.settings.model_copy(update={"output": None})
     return _unless_held(_stages(ForecastRun(settings, job.fault, None, accept_data, True, as_of)))
+
+
+def forecast_aside(job: Job, accept_data: bool = False) -> Forecast:
+    """From other input to another output. It is logged, but no later run is compared with it."""
+    with in_time(job.settings, "forecast"):
+        run = ForecastRun(job.settings, job.fault, {WHAT_IF_TAG: "true"}, accept_data)
+        return _unless_held(_stages(run))
 
 
 def fill_in(job: Job, as_of: str, accept_data: bool = False) -> Forecast:

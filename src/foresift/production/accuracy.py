@@ -14,6 +14,7 @@ from foresift.hierarchy.aggregation import is_total
 from foresift.production import as_of, ledger
 from foresift.production.delivery import Delivery
 from foresift.production.issued import FLAG
+from foresift.production.jobs import WHAT_IF_TAG
 from foresift.production.models import Models
 from foresift.production.registry import scratch_folder
 from foresift.production.scoring import with_actuals
@@ -40,6 +41,7 @@ def scored_forecasts(
     tables = []
     with store.reaching():
         runs = store.runs(str(settings.name), ledger.KIND, most=most_runs)
+        runs = [run for run in runs if WHAT_IF_TAG not in run.data.tags]
         for run in sorted(runs, key=lambda run: as_of.TAG in run.data.tags):
             issued = _issued_by(store, run.info.run_id, panel.dates(panel.stamps[:1]).type)
             tables += [with_actuals(issued, panel, until)[0]] if issued else []

@@ -82,6 +82,6 @@ def hold_of(
         named = {*ids, *named} - {""}
         distrusted = named if distrusted else set()
     first = causes[0]
-    what = "the forecast is" if whole else f"{len(named):,} of the series' forecasts are"
+    what = "the forecast is" if whole else f"the forecasts of {len(named):,} series are"
     remedy = "" if first.kind == "mismatch" else " Mend that, or add --accept-data."
     return Hold(sorted(named), whole, sorted(distrusted), f"{what} held back. {first}{remedy}")

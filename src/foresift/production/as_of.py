@@ -57,6 +57,10 @@ def _until(panel: Panel, instant: int, champion: Models, is_aligned: bool) -> Pa
     if not lengths.any():
         first = panel.calendar.label(panel.stamps.min())
         raise SettingsError(f"the data starts at {first}. Give --as-of a later date.")
+    longest = panel.take(np.array([Dates(panel).last.argmax()]))
+    if instant >= instants(panel.dates(longest.future_stamps(1).ravel()))[0]:
+        last = panel.calendar.label(panel.stamps.max())
+        raise SettingsError(f"the data ends at {last}. Give --as-of a date up to that.")
     past = shortened(panel, lengths)
     past = past if is_aligned else shortened(past, observed_lengths(past))
     if panel.future is None or panel.regressors is None:

@@ -1,12 +1,14 @@
 """The data of one run as it arrived, and which of a job's series are in it."""
 
+import logging
 from collections import Counter
 from collections.abc import Collection, Iterator
+from functools import cache
 from itertools import compress
 
 import numpy as np
 
-from foresift.arrays import Flags, Ints, ranges
+from foresift.arrays import Flags, Floats, Ints, ranges
 from foresift.data.calendars import DAY, SECOND
 from foresift.data.panel import Panel
 from foresift.errors import DataError
@@ -15,10 +17,15 @@ from foresift.hierarchy.ends import longest_delay, observed_lengths
 from foresift.production.alerts import Alert, are_many
 from foresift.production.ledger import Ledger
 from foresift.production.models import Models
-from foresift.production.rows import NEVER, Dates, instants, shortened
+from foresift.production.rows import NEVER, Dates, instants, only, shortened
 from foresift.settings.reading import CLOSURE
 from foresift.settings.schema import Settings
+from foresift.tables import to_frame
 
+logger = logging.getLogger(__name__)
+
+TELLING_VALUES = 12
+"""Two series that share so many values, not counting zeros, are one."""
 _GONE = "It has gone from the data."
 _CLOSE = "If it has closed, add it to 'closed'."
 
@@ -32,6 +39,7 @@ class Delivery:
         parts = parts_of(read) if self.has_totals else read
         known = {*parts.ids, *champion.ids, *before.ids}
         known = {name for name in known if not (self.has_totals and is_total(name))}
+        _warn_of_misnamed(set(settings.closed) - known, known)
         self.closed = known.intersection(settings.closed)
         self.closed |= known - set(parts.ids) - set(settings.series) if settings.series else set()
         if self.closed:
@@ -47,7 +55,11 @@ class Delivery:
         self.panel = panel = shortened(parts, observed_lengths(parts) * ~parts.is_new)
         """Each series up to its last real value."""
         self.dates = Dates(panel)
-        self.awaited = [*panel.ids, *sorted(known - self.closed - set(panel.ids))]
+        absent = known - self.closed - set(panel.ids)
+        self._renamed = self._successors(absent)
+        # An id that no selection has seen, and whose history is back under another, was a slip.
+        absent -= self._renamed.keys() - set(champion.ids)
+        self.awaited = [*panel.ids, *sorted(absent)]
         """The panel's series, and then those that have gone from it."""
         self.missing = set(self.awaited) - set(compress(parts.ids, parts.lengths))
         """They have gone, or cannot be read."""
@@ -65,6 +77,23 @@ class Delivery:
         lasts = np.append(self.dates.last, np.full(len(self.awaited) - len(panel), NEVER))
         self._sort_by_end(np.where(lasts > NEVER, lasts, checked), champion)
 
+    def _successors(self, absent: set[str]) -> dict[str, str]:
+        """For some of the series that have gone: the one that has their latest values."""
+        panel, every, successors = self.panel, np.arange(len(self.panel)), {}
+
+        @cache
+        def values_at(date: int) -> Floats:
+            rows = self.dates.rows(every, np.full(len(panel), date))
+            return np.where(rows >= 0, panel.values[rows], np.nan)
+
+        for name, own in to_frame(only(self.before.values, absent)).groupby("unique_id"):
+            own = own[own["y"] != 0].tail(TELLING_VALUES)
+            same = every if len(own) == TELLING_VALUES and own["y"].nunique() > 2 else every[:0]
+            for date, value in zip(own["ds"], own["y"], strict=True):
+                same = same[values_at(date)[same] == value] if len(same) else same
+            successors |= {name: panel.ids[same[0]]} if len(same) == 1 else {}
+        return successors
+
     def _sort_by_end(self, lasts: Ints, champion: Models) -> None:
         end, delay = self.dates.last.max(), longest_delay(self.panel)
         selected = instants(champion.series["unseen"]).max()
@@ -72,14 +101,17 @@ class Delivery:
         lasts = np.where((lasts == NEVER) | [name in self.new for name in self.awaited], end, lasts)
         has_stopped, were_stopped = lasts < end - delay, lasts < selected - delay
         is_shut = np.array([name in self._shut for name in self.awaited]) & (lasts < end)
+        is_shut |= [name in self._renamed for name in self.awaited]
         has_stopped, were_stopped = has_stopped | is_shut, were_stopped | is_shut
         together = Counter(lasts[has_stopped].tolist())
         is_odd = np.array([are_many(together[last], len(lasts)) for last in lasts.tolist()])
-        is_overdue = has_stopped & is_odd & ~were_stopped
+        is_overdue = has_stopped & is_odd & ~were_stopped & champion.has(self.awaited)
         self.overdue = set(compress(self.awaited, is_overdue))
         """Too many stopped at once for them to have closed, and too long ago to be estimated."""
         self.ended = set(compress(self.awaited, has_stopped & ~is_overdue))
         """Taken for closed."""
+        self.newly_ended = self.ended.intersection(compress(self.awaited, ~were_stopped))
+        """Since the selection, so that their models still expect them to sell."""
         self.late = set(compress(self.awaited, (lasts < end) & ~has_stopped)) - self.missing
 
     def new_rows(self) -> tuple[Ints, Ints]:
@@ -123,7 +155,10 @@ class Delivery:
                 said = f"It has no value after {self.label(panel.offsets[i + 1] - 1)}."
             is_behind = name in self.late or name in self.ended or name in self.overdue
             is_wanting = name in self.missing or is_stale[i] or (is_behind and self.has_totals)
-            if name in self.ended:
+            if name in self._renamed:
+                said += f" {self._renamed[name]!r} has its history. If that is right, select again."
+                yield Alert("stale", name, said)
+            elif name in self.ended:
                 is_news = is_wanting and not were_ended[i] and name not in self._shut
                 yield Alert("stale" if is_news else "ended", name, f"{said} It counts as closed.")
             elif is_wanting:
@@ -141,3 +176,12 @@ class Delivery:
         least = (5 if panel.calendar.kind == "trading" else 2) * DAY
         usual = np.maximum(ahead[:, 2] - ahead[:, 0], least)
         return np.asarray(moment > ahead[:, 0] + (usual if allowed is None else allowed))
+
+
+def _warn_of_misnamed(closed: set[str], known: set[str]) -> None:
+    """A closed series may long have left the data, so only a near miss is worth a word."""
+    for name in sorted(closed):
+        if near := [id_ for id_ in known if f"/{name.casefold()}/" in f"/{id_.casefold()}/"]:
+            logger.warning(
+                "'closed' names '%s', which is no id. Did you mean '%s'?", name, min(near)
+            )

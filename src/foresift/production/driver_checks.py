@@ -9,7 +9,7 @@ from foresift.arrays import Flags, Floats, Ints
 from foresift.data.panel import Panel
 from foresift.production.alerts import Alert
 from foresift.production.delivery import Delivery
-from foresift.production.expectations import FEWEST_KNOWN, OTHER_UNIT, WILD, zero_runs
+from foresift.production.expectations import BEYOND, FEWEST_KNOWN, OTHER_UNIT, WILD, zero_runs
 from foresift.production.rows import instants, over_series, rows_at, series_in
 from foresift.settings.reading import CLOSURE, EVENTS
 
@@ -87,6 +87,7 @@ class Plan:
                 else:
                     yield from self._out_of_range(column)
                     yield from self._rescaled(column)
+                    yield from self._apart(column)
             yield from self._all_zero(driver, columns)
 
     def _never_seen(self, column: int) -> Iterator[Alert]:
@@ -123,18 +124,34 @@ class Plan:
         series = np.append(series, np.repeat(np.arange(len(panel)), self._stamps.shape[1]))
         with np.errstate(all="ignore"):
             above = np.abs(values) / np.where(largest > 0, largest, np.nan)[series]
-            factors = np.fmax(above, np.where(values >= 0, floor[series] / np.abs(values), np.nan))
+            factors = np.fmax(above, floor[series] / np.abs(values.clip(0)))
         excess = np.maximum(low[series] - values, values - high[series])
         places = np.flatnonzero(excess > NEW_RANGE * (high - low)[series] + 1e-9 * largest[series])
         places = places[np.argsort(-np.nan_to_num(factors[places]), kind="stable")]
         for i, place in zip(*np.unique(series[places], return_index=True), strict=True):
-            factor = factors[at := places[place]]
+            factor, odd = factors[at := places[place]], OTHER_UNIT if np.isnan(floor[i]) else BEYOND
             yield Alert(
-                "suspect" if factor > WILD else "drivers" if factor > OTHER_UNIT else "surprise",
+                "suspect" if factor > WILD else "drivers" if factor > odd else "surprise",
                 panel.ids[i],
                 f"{panel.regressor_names[column]!r} is {values[at]:.7g} at"
                 f" {panel.calendar.label(stamps[at])}, and until now was {low[i]:.4g} to"
                 f" {high[i]:.4g}.",
+            )
+
+    def _apart(self, column: int) -> Iterator[Alert]:
+        """The last plan vouches for this one, but not for a history that has changed its unit."""
+        panel, plan = self._delivery.panel, np.abs(self._new_and_last(column)[0])
+        assert panel.regressors is not None
+        sizes = np.abs(panel.regressors[:, column])
+        low, high = (over_series(reduce, panel, sizes) for reduce in (np.fmin, np.fmax))
+        is_above = (plan.min(axis=1) > WILD * high) & (high > 0)
+        is_below = (WILD * plan.max(axis=1) < low) & (STEADY * low > high) & (plan.min(axis=1) > 0)
+        for i in np.flatnonzero((is_above | is_below) & (panel.lengths >= FEWEST_KNOWN)):
+            yield Alert(
+                "suspect",
+                panel.ids[i],
+                f"{panel.regressor_names[column]!r} is {plan[i].min():.6g} to {plan[i].max():.6g}"
+                f" in the plan, and {low[i]:.6g} to {high[i]:.6g} in the history.",
             )
 
     def _rescaled(self, column: int) -> Iterator[Alert]:

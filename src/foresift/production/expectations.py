@@ -18,8 +18,7 @@ from foresift.data.panel import Panel
 from foresift.evaluation.forecasts import normal_deviation
 from foresift.production.alerts import Alert, are_many
 from foresift.production.delivery import Delivery
-from foresift.production.issued import FLAG
-from foresift.production.rows import by_series, instants, over_series, rows_at, series_in
+from foresift.production.rows import over_series, rows_at
 from foresift.settings.reading import CLOSURE
 
 OTHER_UNIT = 4
@@ -34,8 +33,6 @@ FEWEST_SERIES = 5
 """It takes so many to say that most of a panel moved together."""
 SURPRISE, SURPRISE_DEVIATIONS = 0.25, 4
 """A value surprises if it misses its forecast by this share, and by so many standard deviations."""
-MOVE, MOVE_DEVIATIONS = 0.15, 0.75
-"""The same for a forecast that has moved. One period's news seldom moves a steady series as far."""
 HOLIDAY_PERIODS = 2
 """So many periods of zeros, if they are at most days, may be a holiday that no calendar names."""
 
@@ -106,8 +103,8 @@ def new_value_alerts(delivery: Delivery, sizes: Sizes) -> Iterator[Alert]:
 
     def said(place: int) -> str:
         forecast, i = issued.value[place], series[place]
-        against = "" if np.isnan(forecast) else f", against a forecast of {forecast:.4g}"
-        known = f" Until now its size was {sizes.smallest[i]:.4g} to {sizes.largest[i]:.4g}."
+        against = "" if np.isnan(forecast) else f", against a forecast of {forecast:.6g}"
+        known = f" Until now its size was {sizes.smallest[i]:.6g} to {sizes.largest[i]:.6g}."
         value = f"The value at {delivery.label(rows[place])} is {values[place]:.7g}{against}."
         return value if np.isnan(sizes.largest[i]) else value + known
 
@@ -120,7 +117,10 @@ def new_value_alerts(delivery: Delivery, sizes: Sizes) -> Iterator[Alert]:
     too_small &= surprising | np.isnan(issued.value)
     too_large = sizes.are_exceeded(series, values, issued.value)
     is_wild = too_large & (np.abs(values) > WILD * sizes.largest[series])
-    suspect = is_wild | is_latest & (too_large | too_small)
+    # Returns can outweigh a day's sales, but not by as much as the sales usually are.
+    lowest = over_series(np.minimum, panel, panel.values * delivery.are_old())[series]
+    is_negated = surprising & (lowest >= 0) & (BEYOND * values < -typical)
+    suspect = is_wild | is_latest & (too_large | too_small | is_negated)
     yield from (Alert("suspect", panel.ids[series[p]], said(p)) for p in _firsts(series, suspect))
 
     judged = is_latest & (usual > 0)
@@ -157,8 +157,8 @@ def _shared_factor(delivery: Delivery, rows: Ints, ratios: Floats) -> Iterator[A
             "unusual" if 1 / OTHER_UNIT <= factor <= OTHER_UNIT else "suspect",
             "",
             f"At {delivery.label(rows[delivery.dates.of_rows[rows].argmax()])} the series are"
-            f" typically {factor:.3g} times their forecasts. They add up to {new[-1]:.4g}, and"
-            f" until now to between {known.min():.4g} and {known.max():.4g}.",
+            f" typically {factor:.3g} times their forecasts. They add up to {new[-1]:.7g}, and"
+            f" until now to between {known.min():.7g} and {known.max():.7g}.",
         )
 
 
@@ -196,7 +196,7 @@ def _zero_runs(delivery: Delivery, lost: Flags) -> Iterator[Alert]:
             "suspect" if is_shared else "unusual",
             panel.ids[i],
             f"It has been 0 since {delivery.label(firsts[i])}, for {runs[i]} periods, where sales"
-            f" were expected. Its longest such run had been {before[i]:.0f}.",
+            f" were expected. Until now it was 0 for at most {before[i]:.0f} in a row.",
         )
     if len(panel) > 1 and 2 * len(series) <= len(panel):
         sums, first_new = _sums_by_date(delivery)
@@ -204,46 +204,3 @@ def _zero_runs(delivery: Delivery, lost: Flags) -> Iterator[Alert]:
         run, first = shared[-1], len(sums) - shared[-1]
         if first_new - first <= max(shared[:first].max(initial=0), holiday) < run:
             yield Alert("suspect", "", f"Every series has been 0 for the last {run} periods.")
-
-
-def move_alerts(
-    delivery: Delivery, sizes: Sizes, forecasts: pa.Table, causes: dict[str, str]
-) -> Iterator[Alert]:
-    """`causes` has, for some series, a sentence on what has changed in their input."""
-    ids = list(dict.fromkeys([*delivery.panel.ids, *forecasts["unique_id"].unique().to_pylist()]))
-    series, values = series_in(ids, forecasts), forecasts["forecast"].to_numpy()
-    last = Expected.at(delivery.before.latest, ids, series, instants(forecasts["ds"]))
-    parts = np.flatnonzero((series < len(delivery.panel)) & ~np.isnan(last.value))
-    gross = np.zeros(len(series), dtype=np.bool_)
-    gross[parts] = sizes.are_exceeded(series[parts], values[parts], last.value[parts])
-    moved = gross | last.is_missed_by(values, MOVE, MOVE_DEVIATIONS)
-    places = np.flatnonzero(moved)
-    places = places[np.lexsort((-np.abs(values - last.value)[places], ~gross[places]))]
-    for place in places[np.unique(series[places], return_index=True)[1]].tolist():
-        name, date = ids[series[place]], str(forecasts["ds"][place]).removesuffix(" 00:00:00")
-        change = (
-            f"The forecast for {date} was {last.value[place]:.4g} and is now {values[place]:.4g}."
-        )
-        said = f"{change} {causes.get(name, causes.get('', ''))}".strip()
-        yield Alert("suspect" if gross[place] else "moved", name, said)
-
-
-def share_moved(latest: pa.Table, forecasts: pa.Table) -> float:
-    """How far these forecasts are from the last ones for the same dates, as a share of those."""
-    ids = forecasts["unique_id"].unique().to_pylist()
-    last = Expected.at(latest, ids, series_in(ids, forecasts), instants(forecasts["ds"])).value
-    size = np.nansum(np.abs(last))
-    return float(np.nansum(np.abs(forecasts["forecast"].to_numpy() - last)) / size) if size else 0.0
-
-
-def flags_of_unchanged(latest: pa.Table, forecasts: pa.Table) -> dict[str, list[str]]:
-    """By series whose forecasts are the last ones again: the flags that those had."""
-    if FLAG not in latest.column_names:
-        return {}
-    ids = forecasts["unique_id"].unique().to_pylist()
-    series = series_in(ids, forecasts)
-    last = Expected.at(latest, ids, series, instants(forecasts["ds"])).value
-    has_changed = np.bincount(series, ~np.isclose(forecasts["forecast"].to_numpy(), last, 1e-9, 0))
-    same = [name for name, changed in zip(ids, has_changed, strict=True) if not changed]
-    flags = latest[FLAG].take(by_series(same, latest)).to_pylist()
-    return {name: flag.split() for name, flag in zip(same, flags, strict=True) if flag}

@@ -286,7 +286,7 @@ class ForecastRun:
         self._attach("alerts", alert_table(found.alerts))
         self._attach("notes", alert_table(found.notes))
         tags = {"foresift.alerts": json.dumps(counts)} | ({HELD_TAG: hold.reason} if hold else {})
-        if not self._as_of:
+        if not (self._as_of or WHAT_IF_TAG in run.entry.tags):
             with self._writing():
                 remembered = replace(found.ledger, told=self._news.told)
                 tags |= ledger.keep(run, remembered, settings.record.data)

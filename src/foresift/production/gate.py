@@ -5,7 +5,7 @@ It needs neither MLflow nor Prefect. What it remembers between runs is the ledge
 
 import warnings
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from itertools import compress
 from typing import Any
@@ -23,18 +23,13 @@ from foresift.production.alerts import OF_THE_MODELS, Alert, Hold, are_many, hol
 from foresift.production.delivery import Delivery
 from foresift.production.draft import Draft, make_draft
 from foresift.production.driver_checks import Plan, with_plan
-from foresift.production.expectations import (
-    Sizes,
-    flags_of_unchanged,
-    move_alerts,
-    new_value_alerts,
-    share_moved,
-)
+from foresift.production.expectations import Sizes, new_value_alerts
 from foresift.production.issued import FLAG
 from foresift.production.ledger import Ledger, calendar_of, joined
 from foresift.production.mismatch import mismatches
 from foresift.production.models import Models
 from foresift.production.monitoring import error_alerts, model_alerts
+from foresift.production.moves import flags_of_unchanged, move_alerts, share_moved, with_reference
 from foresift.production.rows import only, series_in, without
 from foresift.settings.schema import Settings
 from foresift.tables import text
@@ -152,7 +147,8 @@ class Gate:
         held = hold.series if hold else []
         made = _with_flags(draft.forecasts, flagged)
         forecasts = without(made, held)
-        ledger = self._ledger(draft, forecasts, self._distrusted(hold, draft), waiting, errors)
+        remembered = with_reference(forecasts, self._before.latest, self._doubted(alerts, draft))
+        ledger = self._ledger(draft, remembered, self._distrusted(hold, draft), waiting, errors)
         return Verdict(
             forecasts=forecasts,
             totals=draft.totals and without(_with_flags(draft.totals, flagged), held),
@@ -171,7 +167,7 @@ class Gate:
         if not delivery.has_totals:
             return set()
         held = set(delivery.awaited).intersection(hold.series) if hold and not hold.whole else set()
-        usable = set(delivery.awaited) - delivery.missing - delivery.overdue
+        usable = set(delivery.awaited) - delivery.missing - delivery.overdue - delivery.newly_ended
         return set(delivery.awaited) - (usable - held or usable)
 
     def _draft(self, hold: Hold | None, mapper: Mapper) -> Draft:
@@ -192,6 +188,14 @@ class Gate:
             moved = f"The forecasts have moved by {share:.0%} since the last ones."
             alerts += [Alert("suspect", name, f"{a.message} {moved}") for name, a in doubts.items()]
         return alerts
+
+    def _doubted(self, alerts: list[Alert], draft: Draft) -> Collection[str]:
+        """The series whose forecasts rest on input that may be wrong, and the totals above them."""
+        names = {a.unique_id for a in alerts if a.kind in ("suspect", "unusual", "drivers")}
+        names |= self._plan.changes().keys() & {a.unique_id for a in alerts if a.kind == "moved"}
+        if "" in names:
+            return draft.panel.ids
+        return {*names, *parts_by_total(names, len(draft.panel.keys) or 1)}
 
     def _distrusted(self, hold: Hold | None, draft: Draft) -> set[str]:
         is_all = hold and hold.whole and hold.distrusted

@@ -29,7 +29,7 @@ registered model has a copy, which outlives the runs."""
 READS_TAG = "foresift.reads"
 """The `sources_of` such a selection."""
 WHAT_IF_TAG = "foresift.what_if"
-"""Marks a selection whose plan was not the job's."""
+"""Marks a selection whose plan was not the job's, or a forecast whose input and output were not."""
 _PLAN = {"future", "future_query"}
 _PLACES = ("data", "future", "events", "output")
 

@@ -59,10 +59,15 @@ def news_of(
     def topic(kind: str) -> str:
         return _MODELS if kind in OF_THE_MODELS else kind
 
+    def subject(alert: Alert) -> str:
+        """A series can be suspect for another reason than yesterday's."""
+        opening = re.sub(r"[^a-z]", "", alert.message)[:8] if alert.kind == "suspect" else ""
+        return f"{alert.unique_id} {opening}" if opening else alert.unique_id
+
     every, raised = settings.remind_after, defaultdict(set)
     due = -np.inf if every is None else moment - every.total_seconds() * SECOND
     held = [(_FAILURE, name) for name in (hold.series if hold else ())]
-    for kind, name in [*held, *((alert.kind, alert.unique_id) for alert in alerts)]:
+    for kind, name in [*held, *((alert.kind, subject(alert)) for alert in alerts)]:
         if _urls(settings) and _is_wanted(kind, settings):
             raised[topic(kind)].add(name)
     earlier = {(row["kind"], row["unique_id"]): row["moment"] for row in told.to_pylist()}
@@ -83,7 +88,7 @@ def news_of(
     }
     failure = hold.reason if hold and new.get(_FAILURE) else None
     return News(
-        [a for a in alerts if a.unique_id in new.get(topic(a.kind), ())], failure, pa.table(table)
+        [a for a in alerts if subject(a) in new.get(topic(a.kind), ())], failure, pa.table(table)
     )
 
 
@@ -113,6 +118,7 @@ def notify(
             if wanted:
                 late = f"\nThis message is late. It is from {datetime.now(UTC):%Y-%m-%d %H:%M} UTC."
                 queue[-1] = message | {"body": message["body"] + late}
+            logger.warning("the job's next run will try notification %d again.", number)
             _swap_unsent(job, url, queue[-MOST_UNSENT:])
 
 

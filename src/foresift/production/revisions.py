@@ -134,7 +134,7 @@ def _changes(
     places, said = np.flatnonzero(moved), {}
     for i, at, many in zip(*np.unique(both.series[places], True, False, True), strict=True):
         row, value = both.rows[places[at]], both.old[places[at]]
-        more = f", and {many - 1:,} more values have changed" if many > 1 else ""
+        more = f", one of {many:,} that have changed" if many > 1 else ""
         change = f"was {value:.7g} and is now {panel.values[row]:.7g}"
         said[i] = f"The value at {_label(panel, row)} {change}{more}."
     for i in np.flatnonzero(shifted):
