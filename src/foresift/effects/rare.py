@@ -48,7 +48,7 @@ def rare_spreads(design: Design, fit: Effects, timeline: Timeline, series: int) 
         [np.bincount(design.dates[used], term * (past < 0), DATES) for term in terms]
     )
     # A date falls on another weekday each year, which moves what happens around it by a day.
-    around = sum(np.roll(by_date, shift, axis=1) for shift in (-1, 0, 1))
+    around = np.sum([np.roll(by_date, shift, axis=1) for shift in (-1, 0, 1)], axis=0)
     peers = around[:, design.dates[-design.horizon :]]
     seen, every = np.ceil(peers[0] / 3), terms[:, past >= 0].sum(axis=1)
     for step in np.flatnonzero(coming >= 0).tolist():

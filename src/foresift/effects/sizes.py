@@ -71,7 +71,7 @@ def questions(
         }
         for name, days in (timeline.workdays(series).customs.occasions | dates).items():
             within = np.searchsorted(days, stops) > np.searchsorted(days, firsts)
-            yield Question(name, HOLIDAY, HOLIDAY, 1.0 * within)
+            yield Question(name, HOLIDAY, HOLIDAY, within.astype(np.float64))
 
 
 def sizes(regression: Regression, asked: list[Question], closed: Flags) -> Iterator[Size]:
@@ -94,7 +94,9 @@ def sizes(regression: Regression, asked: list[Question], closed: Flags) -> Itera
             slopes += [_slope(own[known], np.log(x[known]))] if x[known].min() > 0 else []
             lifts = [_lift(regression, fitted, SMALL * estimate(slope)) / SMALL for slope in slopes]
             elasticity = tuple(lifts[1][1]) if lifts[1:] else UNKNOWN
-            yield Size(name, kind, int(known.sum()), *map(tuple, lifts[0]), elasticity)
+            yield Size(
+                name, kind, int(known.sum()), tuple(lifts[0][0]), tuple(lifts[0][1]), elasticity
+            )
         elif kind != "number" and 0 < (count := int((on := x > 0).sum())) < len(x):
             others = own[reference[used]] if reference is not None else own[:0]
             effect = estimate(own[on].mean(axis=0) - others.sum(axis=0) / max(len(others), 1))

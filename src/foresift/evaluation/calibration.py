@@ -71,7 +71,7 @@ class Calibration:
         tails, and no skew moves a quantile to the other side of the forecast."""
         from scipy.special import stdtrit
 
-        side, upper = np.sign(probability - 0.5), 0.5 + np.maximum(abs(probability - 0.5), 1e-9)
+        side, upper = np.sign(probability - 0.5), 0.5 + np.maximum(np.abs(probability - 0.5), 1e-9)
         tails = np.clip(1 / self.freedom + self.tails, 1e-12, 0.5)
         if np.ndim(probability):
             t = side * stdtrit(1 / tails, upper)

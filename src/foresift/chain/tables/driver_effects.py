@@ -24,7 +24,7 @@ def driver_effect_tables(batch: Batch) -> Tables:
     with np.errstate(all="ignore"):
         rows = [
             (series, size)
-            for series in np.flatnonzero(~panel.is_new)
+            for series in np.flatnonzero(~panel.is_new).tolist()
             for size in _sizes(batch, series)
         ]
     columns = {
