@@ -106,6 +106,20 @@ def test_final_zeros_are_open_until_a_setting_or_time_settles_them():
     assert not high.any() and result.series.behaviour[0] == "ended"
 
 
+def test_a_series_that_came_back_from_long_stockouts_may_do_so_again():
+    dates, mean = days("2021-01-01", "2023-06-30"), np.full(911, 60.0)
+    mean[100:170] = mean[340:405] = mean[-64:] = 0
+    result, low, _, high = forecast(mean, dates, 14, totals=14)
+    assert not low.any() and (high > 60).all()
+    assert 14 * 60 < result.totals["forecast-hi-95"][0] < 14 * 75
+
+
+def test_one_past_stockout_does_not_put_zero_in_the_next_days_intervals():
+    dates, mean = days("2022-01-01", "2023-08-31"), np.full(608, 60.0)
+    mean[-33:-12] = 0
+    assert forecast(mean, dates, 7)[1].min() > 40
+
+
 def test_a_flagged_stockout_at_the_end_leaves_the_usual_interval():
     dates = days("2023-01-01", "2024-01-31")
     in_stock = np.ones(len(dates))
@@ -171,17 +185,18 @@ def test_a_new_shop_adds_to_its_totals(age):
     np.testing.assert_allclose(result.predict()[BANDS], result.forecasts[BANDS], rtol=1e-9)
 
 
-def test_a_new_store_knows_from_the_others_what_closed_means():
+@pytest.mark.parametrize("others", [4, 11])
+def test_a_new_store_knows_from_the_others_what_closed_means(others):
     random, parts = np.random.default_rng(1), []
-    for store, age in enumerate([70] * 11 + [10]):
+    for store, age in enumerate([70] * others + [10]):
         is_open = 1.0 * (random.random(age + 7) > 0.15 * (age > 10))
         is_open[-3] = 0
         table = dated(drawn(500 * is_open[:age], store), Open=is_open).assign(unique_id=f"s{store}")
         parts.append(table.assign(ds=table.ds + pd.Timedelta(days=70 - age)))
     result = foresift.select(pd.concat(parts), horizon=7, drivers="Open", evaluation=False)
-    new = result.forecasts.query("unique_id == 's11'")
+    new = result.forecasts.query(f"unique_id == 's{others}'")
     np.testing.assert_allclose(new.forecast, 500 * is_open[-7:], rtol=0.1)
-    assert new["forecast-hi-95"].iloc[4] == 0
+    assert new["forecast-hi-95" if others > 10 else "forecast-hi-80"].iloc[4] == 0
     np.testing.assert_allclose(result.predict()[BANDS], result.forecasts[BANDS], rtol=1e-9)
 
 

@@ -43,7 +43,11 @@ def pool(plan: Plan, panel: Panel) -> Plan:
     """The plan, with what every batch is to know of the whole panel."""
     plan = plan.for_batches()
     trained = [position for position, own in enumerate(plan.pools) if own.cutoffs()]
-    if not (trained or plan.recipe.pooling):
+    # A few series say little of the effects, but enough of what a driver such as `Open` means.
+    has_peers = len(panel) > 2 and panel.regressor_names and (panel.values == 0).any()
+    is_left_open = plan.settings.pooled == "auto" and not plan.settings.own_pools()
+    shares_lessons = plan.recipe.pooling or (has_peers and is_left_open)
+    if not (trained or shares_lessons):
         return plan
     logger.info("Learning across %s series", f"{len(panel):,}")
     dates = _OriginDates(plan, panel)
@@ -59,7 +63,7 @@ def pool(plan: Plan, panel: Panel) -> Plan:
         ]
         return replace(plan, pooled=Pooled((*plan.pooled.fits, *fits)))
 
-    if plan.recipe.pooling and plan.recipe.is_on("regimes") and plan.effects_steps:
+    if shares_lessons and plan.recipe.is_on("regimes") and plan.effects_steps:
         plan = learn(LESSONS, 1, partial(_lessons, plan, panel))
     if plan.recipe.pooling and plan.effects_steps:
         plan = learn(EFFECTS, 1, partial(_effects, plan, panel))

@@ -18,6 +18,8 @@ from foresift.tables import text
 CORRELATION_UNCERTAINTY = 0.1
 """The correlation is itself uncertain, which adds this to 1/ν."""
 LEAST_VARIATION = 1e-3
+REACH = 3.0
+"""In an open case, a sum passes its extreme readings by at most this many standard deviations."""
 
 
 def totals_table(
@@ -68,7 +70,8 @@ def summed(final: Forecast, correlation: Floats, steps: Sequence[int]) -> Foreca
     deviations = deviations * trading
     together = total(deviations) / left
     pairs = np.maximum(together**2 - apart, 0)
-    variance = apart + np.maximum(correlation[:, counts - 1], -0.5 / counts) * pairs + added
+    shared = np.maximum(correlation[:, counts - 1], -0.5 / counts) * pairs
+    variance = apart + shared + added
     # A reading that multiplies the steps multiplies their errors too.
     factor = 1 + np.nan_to_num(readings.addend / mean) * (support.factor != 1).any(axis=1)[:, None]
     readings = replace(readings, factor=factor, addend=readings.addend - (factor - 1) * mean)
@@ -89,17 +92,44 @@ def summed(final: Forecast, correlation: Floats, steps: Sequence[int]) -> Foreca
     rate = support.rate * np.log1p(mixing) / mixing
     variation = -np.expm1(-rate * mean) * (1 + variance / mean**2) - 1
     value = mixed_mean(mean, readings)
+    floors, ceilings = _reach(support, means, counts, np.sqrt(apart + shared))
     return Forecast(
         Forecasts(value, spread, power, np.zeros(mean.shape, np.int64), raised + (value - mean)),
         Calibration(np.ones(mean.shape), freedom, *shape),
         replace(
             readings,
-            floors=support.floors * counts,
-            ceilings=support.ceilings * counts,
+            floors=floors,
+            ceilings=ceilings,
             rate=rate,
             variation=np.fmax(variation, LEAST_VARIATION),
         ),
         encloses=True,
+    )
+
+
+def _reach(
+    support: Support, means: Floats, counts: Ints, deviations: Floats
+) -> tuple[Floats, Floats]:
+    """The floor and the ceiling of each sum. A reading that lasts for a part of the steps gives a
+    sum between the two extremes, though its variance would reach past them."""
+    lasts = support.other * (1 - support.is_scattered) > 0
+    pauses = (support.lasting_zero > 0) & (support.zero < 1)
+    usual, others = (
+        means * (support.zero < 1),
+        (means + support.shift(means) * lasts) * (support.zero < 1),
+    )
+    lows, highs = np.minimum(usual, others) * (support.zero == 0), np.maximum(usual, others)
+    low, high, whole, is_open = (
+        values.cumsum(axis=1)[:, counts - 1] for values in (lows, highs, usual, lasts | pauses)
+    )
+    is_open = (
+        (is_open > 0) & (support.rate == 0) & (support.is_scattered == 0) & (whole > 0) & (low >= 0)
+    )
+    margin = REACH * deviations / whole
+    floors, ceilings = support.floors * counts, support.ceilings * counts
+    return (
+        np.where(is_open, np.fmax(floors, low * (1 - margin)), floors),
+        np.where(is_open, np.fmin(ceilings, high * (1 + margin)), ceilings),
     )
 
 

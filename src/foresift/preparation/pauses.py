@@ -195,16 +195,19 @@ def outlook(
     share = lengths @ irregular / (size - launch)
     still_paused = np.zeros(steps)
     if overdue:
-        still_paused = persistence(
-            overdue, year.period, lengths[:-1][irregular[:-1] > 0.5], steps, 1.0
-        )
-        if overdue == lengths[-1]:
+        earlier = lengths[:-1][irregular[:-1] > 0.5]
+        still_paused = persistence(overdue, year.period, earlier, steps, 1.0)
+        if (2 * earlier > overdue).any():  # it has come back from such a pause before
+            still_paused = np.minimum(still_paused, 1 - 2 * OPEN)
+        if overdue == lengths[-1] and steps:
             # If it is a first off season, it ends when last year's sales began.
-            still_paused *= np.where(votes == 0, 1 - yearly[-1], 1)
+            near_sales = np.convolve(votes == 0, np.ones(3))[1:-1] > 0
+            still_paused *= np.where(near_sales, 1 - yearly[-1], 1)
         share = np.maximum(still_paused, share)
     elif not is_paused and share > NEGLIGIBLE:
         between = pauses[1:, 0] - pauses[:-1, 1]
         still_selling = persistence(size - pauses[-1, 1], year.period, between, steps, 1.0)
-        share = np.minimum(1 - still_selling, share)
+        starts = irregular.sum() / (size - launch) * np.arange(1, steps + 1)
+        share = np.minimum(np.minimum(1 - still_selling, starts), share)
     votes = np.nan_to_num(votes)
     return Outlook(np.maximum(votes, share), votes, still_paused, overdue)

@@ -207,6 +207,6 @@ def _note_pauses(
     for first, stop in outages if len(outages) <= FEWEST_SALES else ():
         prepared.note("outage", first, stop)
     if ahead.overdue and len(ahead.zero):
-        chance = ahead.still_paused[-1]
+        chance = ahead.still_paused.min()
         topic = "ended" if chance > 1 - OPEN else "ending" if chance > 0.5 else "paused"
         prepared.note(topic, rows[-ahead.overdue], rows[-1] + 1, chance=chance)

@@ -36,9 +36,13 @@ _WORDING = {
     "paused": (
         "paused",
         "It has been zero {when}: a stock-out, incomplete data, or the end of sales. The forecast"
-        " gives a chance of {chance} that it is still zero at the horizon." + _SETTLE_ZEROS,
+        " gives a chance of {chance} that it stays zero throughout." + _SETTLE_ZEROS,
     ),
-    "ended": ("ended", "It has been zero {when}, and is taken to have ended."),
+    "ended": (
+        "ended",
+        "It has been zero {when}, and is taken to have ended. If it is only out of stock, set"
+        " `exclude: [{span}]`.",
+    ),
     "outlier": (
         "outlier",
         "The {what} {values} {when} {verb} far from the rest, and {was} left out of the fit.",
