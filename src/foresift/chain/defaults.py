@@ -144,11 +144,12 @@ def default_pools(traits: Traits) -> list[Entry]:
         (True, "ended", 1, [], "naive", {"suits": "ended"}),
         (True, "garch", 1, [], garch, bic | {"suits": "returns", "history": 5_000}),
         (True, "mean", 0, [], "mean", {"suits": "returns"}),
-        (True, "demand_tsb", 1, as_rates, "intermittent", sparse),
-        (True, "demand_sba", 1, as_rates, sba, sparse),
-        # The only one of these that averages a long history where the rate is steady.
-        (True, "demand_rate", 4, as_rates, rate, sparse),
-        (True, "demand_ar", 1, adjusted, _ar(3), bic | sparse),
+        (True, "demand_tsb", 0.25, as_rates, "intermittent", sparse),
+        (True, "demand_sba", 0.25, as_rates, sba, sparse),
+        # The only one of these that averages a long history where the rate is steady. The four
+        # together weigh as much as the trees, whose medians do best in a panel.
+        (True, "demand_rate", 2, as_rates, rate, sparse),
+        (True, "demand_ar", 0.5, adjusted, _ar(3), bic | sparse),
         (True, "line", 1, [], "drift", {"suits": "straight"}),
         (bool(seasons), "cycle", 1, ["seasonal_diff"], "mean", {"suits": "periodic"}),
     ]
