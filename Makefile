@@ -44,6 +44,7 @@ bench: $(READY)
 bench-accuracy: $(READY)
 	$(BIN)/python benchmarks/accuracy.py
 	$(BIN)/python benchmarks/outliers.py
+	$(BIN)/python benchmarks/incidents.py
 	$(BIN)/python benchmarks/panels.py
 	$(BIN)/python benchmarks/panel_parts.py
 	$(BIN)/python benchmarks/hierarchy.py
