@@ -169,8 +169,9 @@ def test_a_launch_counts_from_its_first_months(months, test_order):
     assert middle == pytest.approx(700, rel=0.1) and said(result, "launch")
 
 
-def test_the_first_unit_of_a_spare_part_is_no_launch():
-    assert not foresift.select(dated([0] * 30 + [2], freq="MS"), horizon=3).forecasts.forecast.any()
+@pytest.mark.parametrize("y", [[0] * 30 + [2], [0] * 9 + [25] + [0] * 20 + [25]])
+def test_the_first_orders_of_a_spare_part_are_no_launch(y):
+    assert not foresift.select(dated(y, freq="MS"), horizon=3).forecasts.forecast.any()
 
 
 @pytest.mark.parametrize("age", [1, 3])

@@ -58,7 +58,9 @@ class ZeroModel:
         sales = np.abs(known[np.abs(known) > 0])
         if len(sales) == 0 or (from_panel == {} and not (known == 0).any()):
             return
-        unit = grain_of(sales) if np.ptp(sales) > 0 else float(sales[0].is_integer())
+        # One run of equal sales shows no unit, so whole numbers are then taken for counts.
+        shows_unit = np.ptp(sales) > 0 or len(runs(np.abs(known) > 0)) > 1
+        unit = grain_of(sales) if shows_unit else float(sales[0].is_integer())
         small = np.count_nonzero(sales <= max(2 * unit, SPARSE * sales.mean()))
         # Zeros are the low end of the sizes where they are no commoner than the sizes next to them.
         are_counted = bool(small >= len(runs(known == 0)) or (known < 0).any())
