@@ -21,6 +21,8 @@ CHANGE = 0.4
 """The share of itself by which such an effect differs from the one time that it was seen."""
 BY_CHANCE = 4.0
 """An ordinary day's variance times 1 + this / √n is what n peers may show without being special."""
+ORDINARY_SHARE = 0.9
+"""At least this share of a year's dates count as ordinary."""
 LARGEST_ERROR = 6.0
 """In standard deviations, so that one freak value does not come back on its anniversary."""
 OTHER_HOLIDAYS = 3.0
@@ -57,7 +59,17 @@ def rare_spreads(design: Design, fit: Effects, timeline: Timeline, series: int) 
         seen[step] = every[0]
     count = np.maximum(peers[0], 1)
     ordinary = spread**2 * (1 + BY_CHANCE / np.sqrt(np.maximum(count, seen)))
+    # Where errors have heavy tails, or follow the weather, many dates look special by chance.
+    sizes = around[1, around[0] > 0] / around[0, around[0] > 0]
+    common = np.quantile(sizes, ORDINARY_SHARE) if len(sizes) else 0
+    ordinary = np.maximum(ordinary, common * (coming < 0))
     unexplained, effect = np.maximum(peers[1:] / count - ordinary, 0)
+    if timeline.within_day:
+        # The rows hold too few earlier dates to tell, so only a fitted effect counts there.
+        effect = np.where(
+            coming >= 0, effect, np.maximum(np.sqrt(effect) - np.sqrt(unexplained), 0) ** 2
+        )
+        unexplained = unexplained * (coming >= 0)
     changes = CHANGE**2 * effect
     if (coming >= 0).any():
         # Until many are seen, a holiday may turn out like any day of the week.
