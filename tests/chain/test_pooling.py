@@ -50,11 +50,9 @@ def test_each_pooled_model_is_a_selector_that_is_backtested_and_explained(result
     assert {"trees", "global"} <= set(result.comparisons["first"]) & set(result.members.selector)
     gains = result.parameters.query("selector == 'trees'").groupby("name").estimate.mean()
     assert gains["share of gain: sale"] > 0.2
-    assert "learn from each other" in result.summary()
-    assert (
-        "modelled alone"
-        in foresift.select(chain(), horizon=4, pooled=False, target="y", evaluation=False).summary()
-    )
+    assert "learn from each other" in " ".join(result.summary().split())
+    alone = foresift.select(chain(), horizon=4, pooled=False, target="y", evaluation=False)
+    assert "modelled alone" in " ".join(alone.summary().split())
 
 
 def test_no_series_later_values_reach_an_earlier_forecast(result):

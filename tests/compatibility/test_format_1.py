@@ -42,7 +42,7 @@ def test_it_opens_with_every_table_its_data_and_its_settings(name):
 
 def test_it_is_summarised_reported_and_compared_with_a_new_record(name, empty, capsys):
     record = foresift.select(simulated(), name="demand", **POOL).save("new")
-    assert "below seasonal naive's" in repr(foresift.load(FOLDER / name))
+    assert "below seasonal naive's" in " ".join(repr(foresift.load(FOLDER / name)).split())
     assert command(capsys, "report", FOLDER / name, "--out", "page.html")[0] == 0
     assert "Model confidence set" in Path("page.html").read_text(encoding="utf-8")
     status, said = command(capsys, "diff", FOLDER / name, record)

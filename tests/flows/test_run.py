@@ -13,7 +13,7 @@ from foresift.record.layout import record_hash
 from foresift.tracking.store import Store
 
 STAGES = [
-    *("ingest", "pool", "prepare", "detrend", "fit", "score", "evaluate", "compare", "decide"),
+    *("ingest", "pool", "prepare", "evaluate", "detrend", "fit", "score", "decide", "compare"),
     *("diagnose", "forecast", "tabulate", "record", "track"),
 ]
 PROGRESS = r"(Reading|Starting Prefect|Selecting|Compiling|Writing|Logging|Judging)\b.*"

@@ -149,8 +149,8 @@ def test_text_and_boolean_regressors_are_served_among_other_columns(tmp_path):
 def test_a_later_format_is_refused(tmp_path):
     Models.of(foresift.select(autoregression(60), **AR_POOL), "").save(tmp_path / "models")
     index = tmp_path / "models" / "models.json"
-    index.write_text(index.read_text().replace('"format": 2', '"format": 3'))
-    with pytest.raises(ModelError, match="format 3.*Upgrade"):
+    index.write_text(index.read_text().replace('"format": 3', '"format": 4'))
+    with pytest.raises(ModelError, match="format 4.*Upgrade"):
         Models.load(tmp_path / "models")
 
 

@@ -230,7 +230,9 @@ def test_a_choice_that_rounding_can_turn_is_a_near_tie(tmp_path, capsys):
 
 def test_an_edit_in_a_panel_names_its_series_across_batches(capsys, monkeypatch):
     def raise_forecast(table):
-        table.loc[table.unique_id == "d", "forecast"] = "99"
+        """By too little to change what needs attention."""
+        rows = table.unique_id == "d"
+        table.loc[rows, "forecast"] = (table.forecast[rows].astype(float) + 0.01).astype(str)
 
     folder = foresift.select(panel_of("abcde"), record={"details": 0}, **POOL).save("out")
     monkeypatch.setattr(planning, "MOST_SERIES_IN_BATCH", 2)

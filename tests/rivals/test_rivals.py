@@ -243,9 +243,9 @@ def test_a_hierarchy_sums_a_table_and_runs_a_model_on_every_node(tmp_path):
     assert len(total) == 19 * 3 and 5 not in set(result.backtest.cutoff.dt.month)
     np.testing.assert_allclose(total.forecast, sums[total.index])
     assert set(backtest_of(result, "linear").unique_id) == set(result.series.unique_id)
-    coming = result.predict(shops(until(whole, "2021-02-01"))).pivot(
-        index="ds", columns="unique_id", values="forecast"
-    )
+    with pytest.warns(foresift.errors.ForesiftWarning, match="'linear' has no forecast for 2"):
+        coming = result.predict(shops(until(whole, "2021-02-01")))
+    coming = coming.pivot(index="ds", columns="unique_id", values="forecast")
     np.testing.assert_allclose(coming.Total, coming[["n/1", "n/2", "s/3"]].sum(axis=1))
     assert (coming.Total - whole.groupby("ds").y.sum()).abs().mean() < 6
     assert verify(result.save(tmp_path)).verdict == "verified"

@@ -26,6 +26,7 @@ PREPARATION = {
     "calendar": ("business", "plain"),
     "categories": ("shrunk", "separate"),
     "rare_days": (True, False),  # no config key: wider intervals on holidays and special dates
+    "skewed_trees": (True, True),  # no config key: the trees' mean lies above their median
     "weighting": ("evidence", "cautious"),
 }
 """What each key that is empty by default stands for. A stored recipe that lacks one has it off."""

@@ -139,7 +139,7 @@ def _select(batch: Batch, selector: Selector, pool: PoolFits) -> Selection:
         models = batch.labels.of_winners(scored.estimator, fits, winners)
     spread = detrended.spread(value, variance, response)
     powers = detrended.error_powers(value)
-    if fits.powers is not None:
+    if fits.powers is not None and plan.recipe.is_on("skewed_trees"):
         powers = np.minimum(powers, fits.powers[:, None])
     forecasts = Forecasts(value, spread, powers, models)
     return Selection(fits, own_rows, scores, status, winners, forecasts, variance, guarded)

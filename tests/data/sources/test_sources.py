@@ -227,7 +227,7 @@ def test_a_panel_survives_parquet_exactly(loaded, tmp_path):
     table = pd.concat(
         pd.DataFrame({"id": n, "ds": hours, "y": y, "z": range(6)}) for n, y in values.items()
     )
-    panel = loaded(table, 1, regressors={"z": {"known": "future"}}).panel
+    panel = loaded(table, 1, regressors={"z": {"known": "future"}}, new_series="skip").panel
     pq.write_table(panel_to_arrow(panel), tmp_path / "panel.parquet")
     np.testing.assert_equal(
         vars(panel_from_arrow(pq.read_table(tmp_path / "panel.parquet"))), vars(panel)
