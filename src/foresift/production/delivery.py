@@ -79,7 +79,8 @@ class Delivery:
 
     def _successors(self, absent: set[str]) -> dict[str, str]:
         """For some of the series that have gone: the one that has their latest values."""
-        panel, every, successors = self.panel, np.arange(len(self.panel)), {}
+        panel, every = self.panel, np.arange(len(self.panel))
+        successors: dict[str, str] = {}
 
         @cache
         def values_at(date: int) -> Floats:
