@@ -138,7 +138,8 @@ def test_a_server_is_pruned_and_its_refusal_is_named_and_stops_no_forecast(
             found = job.call("forecast", given, "--direct")
             assert found["alerts"]["tracking"] == 1 and "refuses the login" in found["outage"]
             assert pd.Timestamp(job.written()["cutoff"][0]) == table["ds"][length - 1]
-    assert ["HTTP status 401" in sent["message"] for sent in webhook] == [True, True]
+    # The alert still stands on the second run, so it is not sent anew.
+    assert ["HTTP status 401" in sent["message"] for sent in webhook] == [True]
 
 
 def test_a_database_as_the_store_keeps_nothing_in_the_working_folder(job, postgres, monkeypatch):  # noqa: F811
