@@ -35,7 +35,7 @@ def test_the_flow_runs_a_task_for_each_stage_and_gives_the_tables_of_select(work
     assert [name.partition("-")[0] for name, _ in tasks][: len(STAGES)] == STAGES
     assert {state for _, state in tasks} == {"COMPLETED"}
     ((note,),) = workspace.prefect("SELECT data FROM artifact WHERE type = 'markdown'")
-    assert f"/runs/{run.info.run_id})" in note
+    assert f"/runs/{run.info.run_id}?workflowType=machine_learning)" in note
 
 
 def test_mlflow_gets_the_settings_fingerprint_choices_metrics_and_tables(workspace):
